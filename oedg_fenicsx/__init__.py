@@ -13,7 +13,6 @@ from oedg_fenicsx.filters.oe import OEFilter
 from oedg_fenicsx.filters.positivity import PositivityLimiter
 from oedg_fenicsx.meshes.periodic import create_periodic_box
 from oedg_fenicsx.meshes.reading import read_mesh
-from oedg_fenicsx.output.flood_map import FloodMap
 from oedg_fenicsx.output.monitors import Minima, Probes, Residue, Totals
 from oedg_fenicsx.output.norms import error_norms
 from oedg_fenicsx.output.pictures import animate, plot
@@ -35,13 +34,14 @@ from oedg_fenicsx.physics.fluxes import flux_hll, flux_hllc, flux_llf
 from oedg_fenicsx.physics.law import ConservationLaw
 from oedg_fenicsx.physics.navier_stokes import NavierStokes, NoSlipWall, Sutherland
 from oedg_fenicsx.physics.scalar import Advection, Burgers
-from oedg_fenicsx.physics.shallow_water import ShallowWater
 from oedg_fenicsx.physics.symbols import space_time
-from oedg_fenicsx.physics.water_conditions import Discharge, WaterLevel
 from oedg_fenicsx.solver.solver import Solver
 from oedg_fenicsx.stepping.callback import Callback, StopRun
 from oedg_fenicsx.stepping.integrator import BlowUpError
 from oedg_fenicsx.stepping.schemes import RungeKutta
+from oedg_fenicsx.water.conditions import Discharge, WaterLevel
+from oedg_fenicsx.water.flood_map import FloodMap
+from oedg_fenicsx.water.law import ShallowWater
 
 __all__ = [
     "Advection",

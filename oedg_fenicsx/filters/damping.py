@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from mpi4py import MPI
@@ -11,11 +11,14 @@ import basix
 import numpy as np
 from dolfinx import fem
 
+from oedg_fenicsx.filters.treatment import Treatment
 from oedg_fenicsx.kernels.cellwise import Cellwise
+from oedg_fenicsx.kernels.kernel import Kernel
 from oedg_fenicsx.kernels.speeds import Speeds
 from oedg_fenicsx.kernels.sweep import aligned, aligned_zeros
 from oedg_fenicsx.kernels.tables import Table, evaluation
 from oedg_fenicsx.meshes import reference
+from oedg_fenicsx.meshes.reference import Floats
 from oedg_fenicsx.modal.layout import Layout
 from oedg_fenicsx.modal.taylor import ChainRule, factorial
 from oedg_fenicsx.physics.law import checked_vectors
@@ -36,8 +39,8 @@ def _group_components(vectors: Vectors, num_components: int) -> list[int]:
     return np.unique(leader, return_inverse=True)[1].tolist()
 
 
-class Damping:
-    """The OE step's part of a `Pipeline`. Creating it is collective.
+class Damping(Treatment):
+    """The OE step. Creating it is collective.
 
     Args:
         cells: The cells.
@@ -53,6 +56,9 @@ class Damping:
         coefficients: A DG0 Function for delta_K^m, with one component for each m.
     """
 
+    template, reads_neighbours = "filters/templates/damping", True
+    complaints = ("the wave speed is not finite",)
+
     def __init__(
         self,
         cells: Cellwise,
@@ -65,7 +71,9 @@ class Damping:
         noisy: bool = False,
         coefficients: fem.Function | None = None,
     ) -> None:
-        self._cells, self.speeds = cells, speeds
+        self._cells, self.speeds, self.inputs = cells, speeds, speeds.inputs
+        self.hooks = ["survey", "apply"] if cells.basis.degree else []
+        self.num_sums, self.every_stage = cells.num_components, not sharp
         self._groups = _group_components(vectors, cells.num_components)
         in_vectors = {
             c for vector in checked_vectors(vectors, cells.num_components) for c in vector
@@ -74,7 +82,7 @@ class Damping:
         self._rotation_invariant, self._anisotropic = bool(rotation_invariant), bool(anisotropic)
         basis, mesh = cells.basis, cells.mesh
         self.samples = reference.quadrature(basis.cell, 2 * basis.degree).points
-        self._vertices = basix.geometry(basis.cell)
+        self.points, self._vertices = [self.samples], basix.geometry(basis.cell)
         self.sharp, self._noisy = bool(sharp), noisy
         self._order = min(basis.degree, 1) if sharp else basis.degree
         self._chain = ChainRule(basis.dim, self._order, cells.geometry.affine)
@@ -125,13 +133,25 @@ class Damping:
             }
         )
 
-    def arrays(self) -> dict[str, Any]:
-        """The members of ``struct damping``."""
+    def attach(self, kernel: Kernel, sums: Floats) -> None:
+        """See `Treatment`."""
+        volumes = self._cells.geometry.volumes[: self._cells.geometry.num_owned]
         cells, chain = self._cells, self._chain
         sweep, geometry = cells.sweep, cells.geometry
         points = self._vertices[:1] if geometry.affine else self._vertices
         heights = sweep.pack(lambda c: geometry.chords(c)[2])  # (batches, F, W)
+        shares = aligned_zeros(sweep.num_owned, sweep.width)  # A repeated cell counts once.
+        shares.ravel()[sweep.position[: len(volumes)]] = volumes / cells.comm.allreduce(
+            volumes.sum()
+        )
+        self._kernel, self._tallies = kernel, aligned_zeros(6 * len(sums) + 1, sweep.width)
+        compensation, self._maxima = np.split(self._tallies, [len(sums)])
         arrays = {
+            "shares": shares,
+            "sums": sums,
+            "compensation": compensation,
+            "maxima": self._maxima,
+            "boxes": np.zeros((sweep.num_owned, 2, cells.num_components)),
             "normals": cells.normals,
             "heights": heights,
             "inverse_map": sweep.pack_with_ghosts(lambda c: chain.inverse_map(geometry, c, points)),
@@ -146,7 +166,19 @@ class Damping:
             arrays["lengths"] = aligned(heights / np.linalg.norm(across, axis=2))
         else:
             self._warn_if_stretched(heights)
-        return arrays
+        kernel.bind(damping=arrays)
+
+    def forget(self) -> None:
+        """See `Treatment`."""
+        self._tallies.fill(0)
+
+    def conclude(self, fail: Callable[[str, int], None]) -> bool:
+        """From the domain's averages, find the spreads."""
+        kernel = self._kernel
+        kernel.functions.find_spreads(kernel.data, self._cells.sweep.num_owned)
+        self._cells.comm.Allreduce(MPI.IN_PLACE, self._maxima, op=MPI.MAX)
+        kernel.functions.invert_spreads(kernel.data)
+        return False
 
     def _paper_context(self, num_corners: int) -> dict[str, Any]:
         """What ``paper.c`` reads."""

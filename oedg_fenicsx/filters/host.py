@@ -61,12 +61,8 @@ class Host:
         for values in self._state:
             values.read(ghosts=pipeline.reads_ghosts)
 
-        arrays = [values.array for values in self._state]
-        pipeline.begin(arrays, arrays)
-        pipeline.survey()
-        if failure := pipeline.conclude():
+        if failure := pipeline.treat([values.array for values in self._state], dt):
             return failure
-        pipeline.apply(dt, 0, self.cells.sweep.num_owned)
         for values in self._state:
             values.write()
         return None

@@ -1,4 +1,21 @@
-"""The oscillation-eliminating filter, for anyone's DG code."""
+"""The oscillation-eliminating (OE) step of Peng, Sun and Wu, for anyone's DG code.
+
+After a Runge-Kutta stage, the modes u_j of each degree j >= 1 in a cell K decay:
+
+    u_j  <-  exp(-dt (delta_K^0 + ... + delta_K^j)) u_j,
+
+    delta_K^m  = sum over the facets e of K:  beta_e / h_eK * max over i of sigma_eK^m(u_i),
+
+    sigma_eK^m = (2m + 1) h_eK^m / (2 (2k - 1) m!)
+                 * sum over |alpha| = m:  mean_e |jump of d^alpha u_i| / max |u_i - average of u_i|.
+
+Here k is the degree of the space, beta_e the wave speed across e, h_eK the height of K over e, and
+i a component. The last maximum and the average are over the whole domain.
+
+``plain/paper.py`` states this in a few lines of NumPy, and the tests hold the kernel to it. In the
+kernel, ``templates/paper.c`` has sigma and delta, and ``templates/damping.c`` the exponential. The
+sharp damping changes only delta: see ``plain/sharp.py`` and ``templates/sharp.c``.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -14,9 +31,8 @@ from oedg_fenicsx._hooks import ends_together
 from oedg_fenicsx.filters.damping import Damping, Vectors
 from oedg_fenicsx.filters.host import Host, Spaces
 from oedg_fenicsx.filters.pipeline import Pipeline
-from oedg_fenicsx.filters.shores import whole_flux
 from oedg_fenicsx.kernels.speeds import Speeds
-from oedg_fenicsx.physics.law import ConservationLaw, beyond_paper, declared_vectors
+from oedg_fenicsx.physics.law import ConservationLaw, beyond_paper, declared_vectors, whole_flux
 from oedg_fenicsx.physics.symbols import state_symbol
 
 WaveSpeed: TypeAlias = float | Expr | Callable[[Expr, Expr], Any]
@@ -108,7 +124,7 @@ class OEFilter:
         host = self._host
         speeds = Speeds(host.cells, self._wave_speed, self._flux)
         damping = self._damping(host.cells, speeds, coefficients=coefficients)
-        self._pipeline = Pipeline(host.cells, host.layout, damping, None, host.equilibrium)
+        self._pipeline = Pipeline(host.cells, host.layout, [damping], host.equilibrium)
         return damping.coefficients
 
 

@@ -1,4 +1,4 @@
-"""The passes over the mesh that the OE step and the limiter share, on plain arrays."""
+"""The passes over the mesh in which a stage gets its treatments, on plain arrays."""
 
 import math
 import operator
@@ -12,9 +12,7 @@ from mpi4py import MPI
 import numpy as np
 from dolfinx import fem
 
-from oedg_fenicsx.filters.constraints import Constraints
-from oedg_fenicsx.filters.damping import Damping
-from oedg_fenicsx.filters.shores import Shores
+from oedg_fenicsx.filters.treatment import Treatment
 from oedg_fenicsx.kernels.cellwise import Cellwise
 from oedg_fenicsx.kernels.kernel import Kernel
 from oedg_fenicsx.kernels.sweep import aligned_zeros
@@ -45,7 +43,7 @@ class Failure:
 
 
 class Pipeline:
-    """Survey a state, then damp it, limit it, or both. All methods are collective.
+    """Survey a state, and then treat it in one sweep. All methods are collective.
 
     One use is `begin`, then `survey` (or another kernel calls `survey_hook` on each batch), then
     `conclude`, and if that finds no failure, `apply` for all owned batches.
@@ -53,54 +51,58 @@ class Pipeline:
     Args:
         cells: The cells.
         layout: How the state is stored.
-        damping: The OE step, if any.
-        constraints: What to check and to limit, if anything.
-        equilibrium: A Function, or an array for each space. The damping then acts on the state
-            less this. It is read at each use, and its ghosts must be current.
-        shores: For a law that dries.
+        treatments: In the order in which they act. The last is the first to complain.
+        equilibrium: A Function, or an array for each space, for ``departure`` in ``storage.c``.
+            It is read at each use, and its ghosts must be current.
+
+    Attributes:
+        reads_ghosts: Whether a treatment reads its cells' neighbours.
+        every_stage: See `Treatment`, as for ``retry``.
     """
 
     def __init__(
         self,
         cells: Cellwise,
         layout: Layout,
-        damping: Damping | None,
-        constraints: Constraints | None,
+        treatments: Sequence[Treatment],
         equilibrium: fem.Function | list[np.ndarray] | None = None,
-        shores: Shores | None = None,
     ) -> None:
-        if constraints is not None and not constraints.complaints:
-            constraints = None
-        if cells.basis.degree == 0:
-            damping = None
-        self._cells, self._damping, self._constraints = cells, damping, constraints
-        self._shores = shores
-        self.limits = constraints is not None and bool(constraints.points)
-        self.reads_ghosts = damping is not None
-        self.sharp = damping is not None and damping.sharp
-        broken = constraints.complaints if constraints else []
-        self._complaints = ["the state is not finite", *broken, "the wave speed is not finite"]
+        self._cells, self.treatments = cells, [t for t in treatments if t.hooks]
+        self.reads_ghosts = any(t.reads_neighbours for t in self.treatments)
+        self.every_stage = all(t.every_stage for t in self.treatments)
+        self.retry = any(t.retry for t in self.treatments)
+        self._acts_at_once = any("apply" in t.hooks and not t.reads_neighbours for t in treatments)
+        self._inputs = {f"{t.name}.inputs": t.inputs for t in self.treatments if t.inputs}
 
-        points = [reference.centre(cells.basis.cell)]
-        context = cells.context() | _storage(layout) | {"equilibrium": equilibrium is not None}
-        context |= {"damping": bool(damping), "constraints": None, "limiting": self.limits}
-        if damping:
-            points.append(damping.samples)
-            context |= damping.context(layout)
-        if constraints:
-            points += constraints.points
-            context |= constraints.context(layout)
-        context |= {"shores": bool(shores)} | (shores.context() if shores else {})
-        context["peaks"] = np.abs(cells.basis.values(np.vstack(points))).max(axis=0)
-        self._kernel = Kernel(cells.comm, "filters/templates/filter", context)
-        self._arrays: list[np.ndarray] = []
-        self._bind()
+        self._complaints, first_check = ["the state is not finite"], {}
+        context, points = cells.context() | _storage(layout), [reference.centre(cells.basis.cell)]
+        for treatment in reversed(self.treatments):
+            first_check[treatment.name] = len(self._complaints)
+            self._complaints += treatment.complaints
+            context |= treatment.context(layout)
+            points += treatment.points
+        context |= {
+            "treatments": self.treatments,
+            "complaints": self._complaints,
+            "first_check": first_check,
+            "reads_neighbours": self.reads_ghosts,
+            "equilibrium": equilibrium is not None,
+            "peaks": np.abs(cells.basis.values(np.vstack(points))).max(axis=0),
+        }
+        self._kernel = kernel = Kernel(cells.comm, "filters/templates/filter", context)
         if isinstance(equilibrium, fem.Function):
             equilibrium = [equilibrium.x.array]
-        self._kernel.bind(equilibrium=equilibrium)
+        kernel.bind(sweep=cells.sweep.arrays(), mean_weights=cells.mean_weights)
+        kernel.bind(equilibrium=equilibrium)
+
+        # One reduction serves all. Its first row counts the ranks that have found a failure.
+        ends = np.cumsum([1, *(t.num_sums for t in self.treatments)])
+        self._sums, self._arrays = aligned_zeros(ends[-1], cells.sweep.width), list[np.ndarray]()
+        for treatment, start, end in zip(self.treatments, ends, ends[1:], strict=False):
+            treatment.attach(kernel, self._sums[start:end])
 
     def ignore_facets(self, ignored: np.ndarray) -> None:
-        """Have the damping treat the facets marked in (owned cells, F) as boundary. Local."""
+        """Treat the facets marked in (owned cells, F) as boundary. Local."""
         sweep = self._cells.sweep
         arrays, count = sweep.arrays(), ignored.shape[1]
         marked = np.moveaxis(ignored[sweep.cells[: sweep.num_owned]], 1, 2)  # (batches, F, W)
@@ -110,13 +112,20 @@ class Pipeline:
         orientation = np.where(marked, 0, arrays["orientation"]).astype(np.uint8, order="C")
         self._kernel.bind(sweep={"sides": sides, "orientation": orientation})
 
-    def prepare(self, source: np.ndarray, step: float = 0.0) -> None:
-        """Before a stage from ``source``, with current ghosts: find the levels of any shores.
+    def use_fractions(self, fractions: np.ndarray | None) -> None:
+        """Give each cell a fraction of every step, shape (batches, W); or None. Local."""
+        self._kernel.bind(fractions=fractions)
 
-        ``step`` is the sum of the weights with which the stage adds up time derivatives.
-        """
-        if self._shores:
-            self._shores.prepare(self._kernel, source, step)
+    def prepare(self, source: np.ndarray, step: float = 0.0) -> None:
+        """See `Treatment.before_stage`."""
+        for treatment in self.treatments:
+            treatment.before_stage(source, step)
+
+    def preview(self, state: np.ndarray) -> np.ndarray:
+        """See `Treatment.preview`."""
+        for treatment in self.treatments:
+            state = treatment.preview(state)
+        return state
 
     def survey_hook(self) -> dict[str, int]:
         """The function that surveys one batch of modes, and its first argument."""
@@ -129,8 +138,8 @@ class Pipeline:
     ) -> None:
         """Start on the state in ``source``; the result will go to ``target``.
 
-        If ``at_once``, the two are the same, and the survey itself limits each cell. Nothing is
-        damped, and neither `conclude` nor `apply` follows: any failure waits for the next
+        If ``at_once``, the two are the same, and the survey itself applies the treatments that
+        read no neighbours. Neither `conclude` nor `apply` follows: any failure waits for the next
         `conclude`, unless `forget` comes first.
         """
         kernel = self._kernel
@@ -140,29 +149,26 @@ class Pipeline:
             self.forget()
         kernel.data.at_once = at_once
         self._passes += 1
-        if not at_once:
-            self._tallies.fill(0)
         if not _same(self._arrays, arrays := [*source, *target]):
             self._arrays = []
             kernel.bind(source=list(source), target=list(target), packed_source=source[0].ndim == 3)
             self._arrays = arrays
-        if self._damping:
-            self._damping.speeds.inputs.refresh(kernel, "damping.speeds")
-        if self._constraints:
-            self._constraints.inputs.refresh(kernel, "constraints.inputs")
+        for member, inputs in self._inputs.items():
+            inputs.refresh(kernel, member)
 
     def forget(self) -> None:
         """Drop the failures found so far. Local."""
-        if self._constraints:
-            self._constraints.forget()
+        for treatment in self.treatments:
+            treatment.forget()
+        self._sums.fill(0)
         self._failure: Failure | None = None
-        self._kernel.data.survey.failure = self._passes = 0
+        self._kernel.data.failure = self._passes = 0
 
     def survey(self) -> None:
         """Look at every owned cell."""
         kernel, batches = self._kernel, self._cells.sweep.num_owned
         kernel.functions.survey(kernel.data, batches)
-        if kernel.data.at_once and (self.limits or self._shores):
+        if kernel.data.at_once and self._acts_at_once:
             kernel.functions.apply(kernel.data, 0, batches)
 
     def object_to(self, complaint: str, cell: int) -> None:
@@ -170,54 +176,39 @@ class Pipeline:
         self._fail(complaint, cell, math.inf)
 
     def conclude(self) -> Failure | None:
-        """Combine the ranks' surveys: the two reductions of a stage, and one if a mean is low."""
-        comm, kernel = self._cells.comm, self._kernel
+        """Combine the ranks' surveys."""
+        comm, fail = self._cells.comm, partial(self._fail, order=self._passes)
         self._note_failure()
-        self._sums[-1, 1] = self._constraints is not None and self._constraints.has_excess
-        self._sums[-1, 0] = self._failure is not None
+        self._sums[0, 0] = self._failure is not None
         comm.Allreduce(MPI.IN_PLACE, self._sums)
-        if self._constraints and self._sums[-1, 1]:
-            self._sums[-1, 0] += self._constraints.judge(partial(self._fail, order=self._passes))
-        if self._sums[-1, 0]:
+        if any(t.conclude(fail) for t in reversed(self.treatments)) or self._sums[0, 0]:
             return min(filter(None, comm.allgather(self._failure)), key=lambda found: found.order)
-        if self._damping:
-            kernel.functions.find_spreads(kernel.data, self._cells.sweep.num_owned)
-            comm.Allreduce(MPI.IN_PLACE, self._maxima, op=MPI.MAX)
         return None
 
     def apply(self, dt: float, first: int, last: int, *, report: bool = True) -> None:
-        """Filter some batches, and if ``report``, fill in the damping coefficients.
+        """Treat some batches, and if ``report``, record for the user what was done.
 
         Calls must go through the batches in order, with current ghosts. A source that is not
         the target is left as it is, so that they can be repeated.
         """
-        self._kernel.data.damping.dt, self._kernel.data.damping.report = dt, report
+        self._kernel.data.dt, self._kernel.data.report = dt, report
         self._kernel.functions.apply(self._kernel.data, first, last)
 
-    def _bind(self) -> None:
-        cells, sweep, n = self._cells, self._cells.sweep, self._cells.num_components
-        self._tallies = aligned_zeros(7 * n + 2, sweep.width)
-        self._sums, compensation, self._maxima = np.split(self._tallies, [n + 1, 2 * n + 1])
-        survey = {"sums": self._sums, "compensation": compensation, "maxima": self._maxima}
-        if self._shores:
-            self._kernel.bind(shores=self._shores.arrays())
-        if self._constraints:
-            self._kernel.bind(constraints=self._constraints.arrays())
-        if self._damping:
-            volumes = cells.geometry.volumes[: cells.geometry.num_owned]
-            shares = aligned_zeros(sweep.num_owned, sweep.width)  # A repeated cell counts once.
-            total = cells.comm.allreduce(volumes.sum())
-            shares.ravel()[sweep.position[: len(volumes)]] = volumes / total
-            survey |= {"shares": shares, "boxes": np.zeros((sweep.num_owned, 2, n))}
-            self._kernel.bind(damping=self._damping.arrays())
-        self._kernel.bind(sweep=sweep.arrays(), survey=survey, mean_weights=cells.mean_weights)
+    def treat(self, arrays: Sequence[np.ndarray], dt: float = 0.0) -> Failure | None:
+        """One whole use, in place, with current ghosts. A failure leaves the state unchanged."""
+        self.prepare(arrays[0])
+        self.begin(arrays, arrays)
+        self.survey()
+        if not (failure := self.conclude()):
+            self.apply(dt, 0, self._cells.sweep.num_owned)
+        return failure
 
     def _fail(self, complaint: str, cell: int, order: float) -> None:
         if self._failure is None or order < self._failure.order:
             self._failure = Failure(complaint, self._cells.geometry.place(cell), order)
 
     def _note_failure(self) -> None:
-        if (survey := self._kernel.data.survey).failure:
+        if (survey := self._kernel.data).failure:
             self._fail(self._complaints[survey.failure - 1], survey.failed_cell, self._passes)
 
 

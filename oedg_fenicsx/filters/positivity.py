@@ -5,8 +5,9 @@ from typing import Any
 import basix
 
 from oedg_fenicsx._hooks import ends_together
-from oedg_fenicsx.filters.constraints import Bounds, Constraints
+from oedg_fenicsx.filters.admissible import Bounds
 from oedg_fenicsx.filters.host import Host, Spaces
+from oedg_fenicsx.filters.limiter import Limiter
 from oedg_fenicsx.filters.pipeline import Pipeline
 from oedg_fenicsx.meshes import reference
 from oedg_fenicsx.meshes.reference import Floats
@@ -22,7 +23,7 @@ class PositivityLimiter:
     in the cell and on its facets. Creating it is collective.
 
     Where a positive quantity of a system falls below a quarter of that of the mean, the waves must
-    also stay near the mean's, so that a thin layer cannot move at any speed. Dry cells stay dry.
+    also stay near the mean's, so that the velocity stays bounded. Empty cells stay empty.
 
     Args:
         V: A DG space, or a list of them, as for `OEFilter`.
@@ -64,13 +65,13 @@ class PositivityLimiter:
             )
 
     def _build(self) -> None:
-        constraints = Constraints(self._host.cells, *self._wanted, vacuum=True)
-        if not constraints.complaints:
+        limiter = Limiter(self._host.cells, *self._wanted, vacuum=True)
+        if not limiter.complaints:
             raise ValueError(
                 "There is nothing to limit. Give bounds, such as bounds=(0, 1), or a law that "
                 "declares positive quantities, such as Euler()."
             )
-        self._pipeline = Pipeline(self._host.cells, self._host.layout, None, constraints)
+        self._pipeline = Pipeline(self._host.cells, self._host.layout, [limiter])
 
 
 def _check_points(layout: Layout, degree: int | None) -> list[Floats]:

@@ -3,8 +3,11 @@
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from oedg_fenicsx.kernels.sweep import AHEAD, Sweep
 from oedg_fenicsx.meshes import reference
+from oedg_fenicsx.meshes.geometry import Cells
 from oedg_fenicsx.meshes.reference import Floats
 from oedg_fenicsx.modal.basis import ModalBasis
 
@@ -27,6 +30,13 @@ class Cellwise:
     def normals(self) -> Floats:
         """The outward unit normals of the flat facets, shape (batches, F, d, W)."""
         return self.sweep.pack_with_ghosts(lambda cells: self.geometry.chords(cells)[0])
+
+    def means(self, array: Floats, cells: Cells) -> Floats:
+        """The means of a Function's array in some cells, shape (C, N)."""
+        batch, lane = np.divmod(self.sweep.position[cells], self.sweep.width)
+        weights = self.mean_weights[batch, :, lane]
+        modes = array.reshape(-1, self.basis.size, self.num_components)
+        return np.einsum("cj,cjn->cn", weights, modes[cells, : weights.shape[1]])
 
     def context(self) -> dict[str, Any]:
         """What the template ``cellwise.c`` reads."""

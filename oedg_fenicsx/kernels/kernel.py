@@ -34,7 +34,7 @@ class Kernel:
     def __init__(self, comm: MPI.Comm, path: str, context: Mapping[str, Any]) -> None:
         name = Path(path).name
         source = templates.get_template(f"{path}.c").render(context)
-        self._ffi = _declarations(path)
+        self._ffi = _declarations(templates.get_template(f"{path}.h").render(context))
         self.functions: Any = self._ffi.dlopen(str(compiler.build(comm, name, source)))
         self.data: Any = self._ffi.new(f"struct {name} *")
         self._alive: dict[str, object] = {}
@@ -76,7 +76,7 @@ class Kernel:
 
 
 @cache
-def _declarations(path: str) -> cffi.FFI:
+def _declarations(header: str) -> cffi.FFI:
     ffi = cffi.FFI()
-    ffi.cdef("typedef double vec;\n" + templates.get_template(f"{path}.h").render())
+    ffi.cdef("typedef double vec;\n" + header)
     return ffi

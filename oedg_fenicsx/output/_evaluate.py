@@ -40,6 +40,18 @@ class CellPoints(Evaluator):
         self.mesh, self.cells, self.reference = mesh, cells, reference
         self.shape = (len(cells), reference.shape[-2])
 
+    def subset(self, rows: NDArray) -> "CellPoints":
+        """The points in some of the cells."""
+        reference = self.reference if self.reference.ndim == 2 else self.reference[rows]
+        return CellPoints(self.mesh, self.cells[rows], reference)
+
+    def given(self, values: dict[Any, NDArray]) -> "CellPoints":
+        """The same points, with these values for some Functions, components last."""
+        points = _Given(self.mesh, self.cells, self.reference)
+        points.others = self
+        points._known = {e: v if e.ufl_shape else v[..., 0] for e, v in values.items()}
+        return points
+
     @cached_property
     def x(self) -> NDArray:
         """Physical coordinates, shape (cells, points, 3)."""
@@ -108,6 +120,13 @@ class CellPoints(Evaluator):
         points = self.reference.reshape(-1, self.reference.shape[-1]).astype(element.dtype)
         table = element.tabulate(order, points)
         return table.reshape(len(table), *self.reference.shape[:-1], element.dim)
+
+
+class _Given(CellPoints):
+    others: CellPoints
+
+    def _leaf(self, e: Any) -> Any:
+        return super()._leaf(e) if isinstance(e, classes.Indexed) else self.others.value(e)
 
 
 class Field:

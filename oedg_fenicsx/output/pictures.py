@@ -11,7 +11,6 @@ from mpi4py import MPI
 
 import numpy as np
 import ufl
-from dolfinx import fem
 from dolfinx.mesh import Mesh
 from numpy.typing import ArrayLike, NDArray
 
@@ -22,15 +21,14 @@ from oedg_fenicsx.output._evaluate import Field, cell_boxes, in_chunks, owned_ce
 from oedg_fenicsx.output._fields import (
     FieldLike,
     Source,
-    land_fields,
     mesh_of,
-    named_fields,
     one_field,
+    view_of,
 )
 from oedg_fenicsx.output._render.look import Look, checked_look, cutting_point
 from oedg_fenicsx.output._renderer import render, scratch_folder
-from oedg_fenicsx.output.flood_map import FloodMap
 from oedg_fenicsx.output.norms import exact_values
+from oedg_fenicsx.output.overlays import OVERLAYS
 from oedg_fenicsx.stepping.schedule import positive_number
 
 logger = logging.getLogger(__name__)
@@ -85,21 +83,27 @@ def plot(
         The picture's path, or None if it could not be drawn.
     """
     mesh, path = mesh_of(source), _checked_path(path, (".png", ".jpg", ".jpeg", ".pdf", ".svg"))
-    comm, dim = mesh.comm, mesh.topology.dim
+    comm, dim, view = mesh.comm, mesh.topology.dim, view_of(source)
     if field is None:
-        field = next(iter(named_fields(source)))
+        field = next(iter(view.fields()))
     chosen = one_field(source, field)
     name = field if isinstance(field, str) else field.name if hasattr(field, "name") else "value"
     if name == "schlieren" and style == "colour" and cmap == "viridis":
         cmap = "gray_r"
+    title = view.title(name) if title is None else title
     look = checked_look(style, contours, limits, window, cut, cmap, title, width, dry)
-    land = land_fields(source) if name != "bed" and dim < 3 else {}
-    if isinstance(source, FloodMap) and title is None and name != "bed":
-        look.title = f"greatest {name} up to t = {source.t:.4g}"
+    layers: dict[str, Field] = {}
+    for overlay in OVERLAYS if dim < 3 else []:
+        if wanted := overlay.layers(source, name):
+            look.overlay, look.layers = (
+                str(overlay.program),
+                {k: f"{k} over {name}" for k in wanted},
+            )
+            layers = {look.layers[k]: one_field(source, e) for k, e in wanted.items()}
     look.check_dimension(dim)
     if exact is not None and dim != 1:
         raise ValueError("exact is drawn only in 1D. Compare along a line_cut instead.")
-    t = None if isinstance(source, fem.Function) else float(source.t)
+    t = None if view.t is None else float(view.t)
 
     cells, degree = _cells_in_view(mesh, chosen, look)
     with together(comm):
@@ -107,14 +111,12 @@ def plot(
             path.parent.mkdir(parents=True, exist_ok=True)
     if dim == 1:
         failure = _draw_curve(
-            mesh, cells, chosen, land, exact, path, look.heading(name, t), name, look
+            mesh, cells, chosen, layers, exact, path, look.heading(name, t), name, look
         )
     else:
         with scratch_folder(comm, path.parent) as folder:
             frame = folder / "frame.pvtu"
-            look.land = [f"{key} of the land beside {name}" for key in land]
-            fields = {name: chosen} | dict(zip(look.land, land.values(), strict=True))
-            _vtk.write_frame(frame, mesh, fields, degree, cells=cells)
+            _vtk.write_frame(frame, mesh, {name: chosen} | layers, degree, cells=cells)
             failure = render(comm, path, [(t, frame)], name, look)
     if failure is None:
         return path
@@ -179,8 +181,9 @@ def animate(
             field = names[0] if field is None else field
             if field not in names:
                 raise ValueError(f"{series} has no field {field!r}. Choose from {names}.")
-            if "depth" in names and field != "bed":
-                look.land = [name for name in ("depth", "bed") if name in names]
+            for overlay in OVERLAYS:
+                if wanted := overlay.layers_in_series(names, field):
+                    look.overlay, look.layers = str(overlay.program), {k: k for k in wanted}
             path.parent.mkdir(parents=True, exist_ok=True)
     failure = render(comm, path, frames, str(field), look, fps)
     if failure is not None and comm.rank == 0:
@@ -224,7 +227,7 @@ def _draw_curve(
     mesh: Mesh,
     cells: NDArray,
     field: Field,
-    land: dict[str, Field],
+    layers: dict[str, Field],
     exact: Any,
     path: Path,
     heading: str,
@@ -233,11 +236,11 @@ def _draw_curve(
 ) -> str | None:
     """Draw a 1D field on rank 0. Return why that was impossible, if it was. Collective."""
     comm, failure = mesh.comm, None
-    rows = []  # Each of shape (x, value, the land's fields, any exact value; cells; points).
+    rows = []  # Each of shape (x, value, the layers, any exact value; cells; points).
     with together(comm):
         truth = Field(exact) if isinstance(exact, ufl.core.expr.Expr) else exact
         for points in in_chunks(mesh, np.linspace(0, 1, 3 * field.degree + 3)[:, None], cells):
-            curves = [f.at(points) for f in (field, *land.values())]
+            curves = [f.at(points) for f in (field, *layers.values())]
             if truth is not None:
                 curves.append(exact_values(truth, points, curves[0].shape[-1]))
             scalars = [
@@ -254,5 +257,6 @@ def _draw_curve(
             else:
                 x, values, *others = np.concatenate([r for rows in gathered for r in rows], axis=1)
                 exact = None if truth is None else others.pop()
-                curve_figure(x, values, exact, heading, name, look, others).savefig(path)
+                named = dict(zip(look.layers, others, strict=True))
+                curve_figure(x, values, exact, heading, name, look, named).savefig(path)
     return comm.bcast(failure)

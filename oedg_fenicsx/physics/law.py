@@ -1,5 +1,6 @@
 """What a conservation law has to say about itself."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from numbers import Integral
@@ -8,6 +9,8 @@ from typing import Any
 import numpy as np
 import ufl
 from ufl.core.expr import Expr
+
+from oedg_fenicsx._dispatch import ByLaw
 
 
 class ConservationLaw(ABC):
@@ -23,7 +26,7 @@ class ConservationLaw(ABC):
     Attributes:
         dries: Whether the first component is a depth, which may be zero, and which carries the
             others. The first component of a `rest_state` is then minus the bed, and the solver
-            treats shores as it does for `ShallowWater`.
+            wets and dries cells as it does for `ShallowWater`.
     """  # noqa: D415
 
     dries: bool = False
@@ -279,6 +282,17 @@ def _as_flux(flux: Any, u: Expr, what: str) -> Expr:
 def normal_flux(law: ConservationLaw, u: Expr, n: Expr) -> Expr:
     """The law's flux through a surface with normal ``n``, shaped like ``u``."""
     return ufl.dot(flux_of(law, u), n)
+
+
+# The normal flux with all that carries a component, against which the OE step measures its size.
+whole_flux = ByLaw(normal_flux)
+
+
+def with_methods(law: ConservationLaw, **methods: Callable[..., Any]) -> ConservationLaw:
+    """A variant of a law, of the same class, in which some methods are these functions."""
+    variant = copy.copy(law)
+    vars(variant).update(methods)
+    return variant
 
 
 def declared_vectors(law: ConservationLaw, dim: int) -> Sequence[Sequence[int]]:

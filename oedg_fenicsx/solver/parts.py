@@ -17,10 +17,11 @@ from ufl.core.expr import Expr
 
 from oedg_fenicsx._hooks import ends_together
 from oedg_fenicsx.expressions.lowering import NotPointwiseError
-from oedg_fenicsx.filters.constraints import Bounds, Constraints, bound_pairs
+from oedg_fenicsx.filters.admissible import Bounds, bound_pairs
 from oedg_fenicsx.filters.damping import Damping, Vectors
+from oedg_fenicsx.filters.limiter import Limiter
 from oedg_fenicsx.filters.pipeline import Pipeline
-from oedg_fenicsx.filters.shores import whole_flux
+from oedg_fenicsx.filters.treatment import Treatment
 from oedg_fenicsx.kernels.cellwise import Cellwise
 from oedg_fenicsx.kernels.speeds import Speeds
 from oedg_fenicsx.kernels.sweep import Sweep
@@ -31,12 +32,13 @@ from oedg_fenicsx.physics.law import (
     check_state,
     declared_vectors,
     rest_state_of,
+    whole_flux,
 )
 from oedg_fenicsx.physics.symbols import state_symbol
 from oedg_fenicsx.solver.changes import Snapshot
 from oedg_fenicsx.spatial.assembler import Assembler
 from oedg_fenicsx.spatial.boundary_facets import BoundaryFacets
-from oedg_fenicsx.spatial.discretisation import Discretisation
+from oedg_fenicsx.spatial.discretisation import Discretisation, discretise
 from oedg_fenicsx.spatial.ffcx.assembler import FfcxAssembler
 from oedg_fenicsx.spatial.ffcx.form import Residual
 from oedg_fenicsx.spatial.media import Interfaces
@@ -74,8 +76,8 @@ class Settings:
         facets = BoundaryFacets(cells.sweep, self.mesh_data, self.bcs)
         self.bcs = facets.bcs
         bounds = bound_pairs(self.bounds, cells.num_components)
-        return Discretisation(
-            cells, self.law, facets, self.numerical_flux, self.quadrature_degree, space, bounds
+        return discretise(
+            self.law, cells, facets, self.numerical_flux, self.quadrature_degree, space, bounds
         )
 
 
@@ -85,7 +87,6 @@ class Parts:
     Attributes:
         backend: The backend in use.
         damping: The damping's coefficients.
-        constraints: What the limiter keeps.
     """
 
     def __init__(
@@ -108,15 +109,12 @@ class Parts:
         if earlier is not None:  # A user may hold it.
             damping.coefficients = earlier.damping
         self.damping: fem.Function = damping.coefficients
-        self.constraints = _constraints(problem, settings.positivity, settings.bounds)
-        self.pipeline = Pipeline(
-            cells,
-            Layout(problem.space),
-            damping if settings.oe else None,
-            self.constraints,
-            problem.rest,
-            problem.shores,
-        )
+        treatments: list[Treatment] = [damping] if settings.oe else []
+        treatments += [
+            *problem.treatments(u),
+            _limiter(problem, settings.positivity, settings.bounds),
+        ]
+        self.pipeline = Pipeline(cells, Layout(problem.space), treatments, problem.rest)
         self._limit("The initial state" if earlier is None else "After the change, the state")
 
         assembler = self._choose_assembler()
@@ -126,8 +124,6 @@ class Parts:
         jumping = jumping_coefficients(law, problem.symbols) if self.pipeline.reads_ghosts else []
         self._interfaces = Interfaces(cells, jumping) if jumping else None
         self._residual: Residual | None = None
-        if problem.shores and problem.shores.bed is not None:
-            u.bed = problem.shores.bed  # type: ignore[attr-defined]
 
         watched = {f"bcs[{i}]": bc for i, bc in enumerate(settings.bcs)} | {"law": settings.law}
         self._law, self._snapshot = settings.law, Snapshot(watched, _data_of_rest_state(problem))
@@ -175,17 +171,12 @@ class Parts:
         return self._residual.form
 
     def _limit(self, what: str) -> None:
-        pipeline, arrays = self.pipeline, [self._u.x.array]
         self._u.x.scatter_forward()
-        pipeline.prepare(self._u.x.array)
-        pipeline.begin(arrays, arrays)
-        pipeline.survey()
-        if failure := pipeline.conclude():
+        if failure := self.pipeline.treat([self._u.x.array]):
             raise ValueError(
                 f"{what} is not physical: {failure}. Give conserved variables, as "
                 "from_primitive returns them, within any bounds."
             )
-        pipeline.apply(0.0, 0, self.problem.cells.sweep.num_owned)
         self._u.x.scatter_forward()
 
     def _choose_assembler(self) -> Assembler:
@@ -201,14 +192,14 @@ class Parts:
         return FfcxAssembler(self.problem, self.pipeline, **self.settings.jit)
 
 
-def _constraints(problem: Discretisation, positivity: bool, bounds: Bounds | None) -> Constraints:
+def _limiter(problem: Discretisation, positivity: bool, bounds: Bounds | None) -> Limiter:
     """What to limit, and where. With nothing to limit, the law's constraints still end a run."""
     cells, law = problem.cells, problem.law
     flux_points = [problem.cell_rule.points, *problem.facet_points]
     if bounds is None:
-        return Constraints(cells, law, None, flux_points if positivity else [])
+        return Limiter(cells, law, None, flux_points if positivity else [])
     vertices = basix.geometry(cells.basis.cell)  # A user who sets bounds looks there too.
-    return Constraints(cells, law if positivity else None, bounds, [*flux_points, vertices])
+    return Limiter(cells, law if positivity else None, bounds, [*flux_points, vertices])
 
 
 def _data_of_rest_state(problem: Discretisation) -> dict[str, np.ndarray]:

@@ -17,7 +17,7 @@ from oedg_fenicsx._collective import together
 from oedg_fenicsx._hooks import ends_together
 from oedg_fenicsx.checkpoints import files
 from oedg_fenicsx.checkpoints.contents import Contents
-from oedg_fenicsx.filters.constraints import Bounds
+from oedg_fenicsx.filters.admissible import Bounds
 from oedg_fenicsx.filters.damping import Vectors
 from oedg_fenicsx.kernels.cellwise import Cellwise
 from oedg_fenicsx.kernels.sweep import Sweep
@@ -25,13 +25,11 @@ from oedg_fenicsx.meshes.facets import check_mesh
 from oedg_fenicsx.meshes.reference import Floats
 from oedg_fenicsx.physics.conditions import BoundaryCondition
 from oedg_fenicsx.physics.fluxes import NumericalFlux, flux_llf
-from oedg_fenicsx.physics.law import ConservationLaw, beyond_paper
-from oedg_fenicsx.physics.shallow_water import StillWater
+from oedg_fenicsx.physics.law import ConservationLaw
 from oedg_fenicsx.solver.parts import Parts, Settings
-from oedg_fenicsx.spatial.discretisation import Discretisation, choose_basis
+from oedg_fenicsx.spatial.discretisation import choose_basis
 from oedg_fenicsx.spatial.mass import cell_means, volumes_and_means
-from oedg_fenicsx.spatial.projection import InitialData
-from oedg_fenicsx.spatial.still_water import StillData
+from oedg_fenicsx.spatial.projection import initial_data
 from oedg_fenicsx.stepping import loop
 from oedg_fenicsx.stepping.callback import Callback
 from oedg_fenicsx.stepping.integrator import BlowUpError, Integrator
@@ -97,7 +95,6 @@ class Solver:
     t, dt, steps, cfl = (_kept_by("_integrator", name) for name in ("t", "dt", "steps", "cfl"))
     law = _kept_by("_settings", "law")
     _problem = _kept_by("_integrator.parts", "problem")
-    _constraints = _kept_by("_integrator.parts", "constraints")
 
     @ends_together
     def __init__(
@@ -148,16 +145,14 @@ class Solver:
 
         sweep = Sweep(self.mesh)
         basis = choose_basis(sweep.geometry, degree, space)
-        kind = StillData if isinstance(initial, StillWater) else InitialData
-        data = kind(initial, sweep.geometry, basis)
+        data = initial_data(initial, sweep.geometry, basis)
         problem = settings.discretise(Cellwise(sweep, basis, data.num_components))
         self.u: fem.Function = fem.Function(problem.space, name="u")
-        if isinstance(data, StillData):
-            data.fit(law, problem.shores)
+        data.fit(problem)
         data.project(problem.cells, self.u)
 
         if sharp is None:
-            sharp = beyond_paper(law, problem.u) or _has_dry_cells(problem, self.u)
+            sharp = problem.beyond_paper(self.u)
         self.degree, self.sharp = basis.degree, bool(sharp)
         stepping = choose_stepping(scheme, cfl, basis, sharp=self.sharp, bounded=bounds is not None)
         parts = Parts(settings, problem, self.u, stepping, self.sharp)
@@ -259,11 +254,6 @@ class Solver:
 
     def _current_parts(self) -> Parts:
         return self._integrator.refresh()
-
-
-def _has_dry_cells(problem: Discretisation, u: fem.Function) -> bool:
-    depths = cell_means(problem.cells, u.x.array)[:, 0]
-    return any(problem.cells.comm.allgather(problem.shores is not None and (depths <= 0).any()))
 
 
 def _check_precision(mesh: Any) -> None:

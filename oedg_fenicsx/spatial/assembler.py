@@ -18,6 +18,7 @@ class Update:
     Attributes:
         rate: If given, it gets ``L(source)``.
         copy: If given, it gets the owned cells of ``source``, which is then a Function's.
+        fractions: If given, L is multiplied by these in each cell; shape (batches, W).
     """
 
     source: Floats
@@ -27,6 +28,7 @@ class Update:
     others: Sequence[tuple[float, Floats]] = ()
     rate: Floats | None = None
     copy: Floats | None = None
+    fractions: Floats | None = None
 
 
 class Assembler(Protocol):

@@ -10,8 +10,10 @@ import ufl
 from dolfinx import fem
 from ufl.algorithms import extract_coefficients
 from ufl.algorithms.analysis import extract_constants
+from ufl.core.expr import Expr
 
-from oedg_fenicsx.filters.shores import Shores
+from oedg_fenicsx._dispatch import ByLaw
+from oedg_fenicsx.filters.treatment import Treatment
 from oedg_fenicsx.kernels.cellwise import Cellwise
 from oedg_fenicsx.meshes import reference
 from oedg_fenicsx.meshes.geometry import Cells, Geometry
@@ -21,6 +23,7 @@ from oedg_fenicsx.physics.fluxes import NumericalFlux
 from oedg_fenicsx.physics.law import (
     ConservationLaw,
     as_state,
+    beyond_paper,
     call_user,
     flux_of,
     nonconservative_of,
@@ -36,10 +39,9 @@ from oedg_fenicsx.spatial.terms.convection import convection
 from oedg_fenicsx.spatial.terms.draining import Ranges
 from oedg_fenicsx.spatial.terms.gradients import has_derivative, separate_diffusion
 from oedg_fenicsx.spatial.terms.nonconservative import nonconservative
-from oedg_fenicsx.spatial.terms.shores import with_shores
 from oedg_fenicsx.spatial.terms.source import source
 from oedg_fenicsx.spatial.terms.symbols import Symbols, inverse_trace_constant
-from oedg_fenicsx.spatial.terms.term import plus
+from oedg_fenicsx.spatial.terms.term import Term
 from oedg_fenicsx.spatial.terms.viscous import viscous
 
 logger = logging.getLogger("oedg_fenicsx")
@@ -65,21 +67,21 @@ class Discretisation:
         symbols: The placeholders.
         u: That for the state.
         t: The time, a Constant.
-        rest: The law's rest state, projected into the space, or None. Shores rewrite it.
-        shores: For a law that dries, its shores; else None.
+        given_rest: The law's rest state, projected into the space, or None.
+        rest: What the terms and the damping subtract from the state; here the same.
         reads_time: Whether the law's speeds depend on the time.
         terms: The sum of all terms.
         outside_states: That of each condition.
         flux: The flux as the law was given.
-        source: Its source, with any drag, or None.
+        source: Its source, or None.
         viscous_flux: Its viscous flux, or None.
         nonconservative: Its non-conservative term, or None.
     """
 
     def __init__(
         self,
-        cells: Cellwise,
         law: ConservationLaw,
+        cells: Cellwise,
         boundary: BoundaryFacets,
         numerical_flux: NumericalFlux,
         quadrature_degree: int | None,
@@ -99,7 +101,8 @@ class Discretisation:
         self.facet_rule = reference.quadrature(reference.facet_type(basis.cell), on_facets)
         self.facet_points = reference.facet_points(basis.cell, self.facet_rule.points)  # (F, Q, d)
 
-        self.rest, rest_components = self._project_rest_state()
+        self.given_rest, rest_components = self._project_rest_state()
+        self.rest = self.given_rest
         self.symbols = s = Symbols(mesh, count, rest_components, inverse_trace_constant(basis))
         self.u, self.t = s.u, s.t
         self.flux, self.source = flux_of(law, s.u), source_of(law, s.u, s.x, s.t)
@@ -114,32 +117,28 @@ class Discretisation:
         speeds = [self.flux, ufl.as_ufl(call_user("The wave speed", law.wave_speed, s.u, s.n))]
         speeds += [] if self.viscous_flux is None else [self.viscous_flux]
         self.reads_time = any(s.t.shared in extract_constants(e) for e in speeds)
-        self.shores: Shores | None = None
-        if law.dries is True:
-            rest = self.rest if rest_components else None
-            points = [self.cell_rule.points, *self.facet_points]
-            self.shores = Shores(cells, law, rest, points, s.u, s.dt)
-            if self.shores.drag is not None:
-                self.source = plus(self.source, self.shores.slowed(s.u, self.shores.drag))
-            self.terms = with_shores(
-                law, s, self.shores, numerical_flux, boundary.bcs, self.outside_states
-            )
-        else:
-            self.terms = (
-                convection(law, s, numerical_flux, self.outside_states)
-                + source(law, s)
-                + nonconservative(law, s, self.outside_states)
-            )
-        self.terms += viscous(law, s, basis, boundary.bcs, bounds)
+        self.terms = self._first_order_terms() + viscous(law, s, basis, boundary.bcs, bounds)
 
-    @property
-    def given_rest(self) -> fem.Function | None:
-        """The projected rest state, which no shore has rewritten."""
-        return self.shores.given_rest if self.shores and self.shores.bed is not None else self.rest
+    def treatments(self, u: fem.Function) -> list[Treatment]:
+        """What these terms need done to each stage of the solution ``u``."""
+        return []
+
+    def beyond_paper(self, u: fem.Function) -> bool:
+        """Whether the paper's method does not cover this problem, from the initial state ``u``."""
+        return beyond_paper(self.law, self.u)
+
+    def rest_under_mean(self) -> Expr:
+        """The rest state that a condition sees in the step-size rule, where cells are constant."""
+        return ufl.zero(self.u.ufl_shape)
 
     def openings(self, cells: Cells) -> Floats:
         """`Symbols.opening` on the facets of some owned cells, shape (C, F)."""
         return openings(self.cells.sweep, self.facet_points, cells)
+
+    def _first_order_terms(self) -> Term:
+        law, s, outside = self.law, self.symbols, self.outside_states
+        flux = convection(law, s, self.numerical_flux, outside)
+        return flux + source(law, s) + nonconservative(law, s, outside)
 
     def _project_rest_state(self) -> tuple[fem.Function | None, list[int]]:
         """The Function, and which of its components are not zero."""
@@ -176,6 +175,10 @@ class Discretisation:
                 "Write it as nonconservative(u, grad_u), or as viscous_flux(u, grad_u).",
                 type(self.law).__name__,
             )
+
+
+# A kind of law may bring a subclass, with terms and treatments of its own.
+discretise = ByLaw(Discretisation)
 
 
 def _quadrature_degrees(

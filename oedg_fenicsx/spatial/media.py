@@ -1,6 +1,5 @@
 """Where a law's medium changes: making such changes coefficients, and finding their facets."""
 
-import copy
 from operator import itemgetter
 from typing import Any
 
@@ -17,7 +16,7 @@ from oedg_fenicsx.kernels.inputs import Inputs
 from oedg_fenicsx.kernels.pointwise import Pointwise
 from oedg_fenicsx.meshes import reference
 from oedg_fenicsx.meshes.reference import Floats
-from oedg_fenicsx.physics.law import ConservationLaw, flux_of
+from oedg_fenicsx.physics.law import ConservationLaw, flux_of, with_methods
 
 # A cell lies on a slope, not beside an interface, if it has both a higher and a lower neighbour by
 # this fraction of the jump.
@@ -53,11 +52,11 @@ def with_regions(law: ConservationLaw, cells: Cellwise, u: Expr) -> Conservation
             result, {c: ufl.gt(indicators[key], 0.5) for c, (key, _) in found if key in indicators}
         )
 
-    changed = copy.copy(law)
-    for name in ("flux", "wave_speed", "wave_range"):
-        method = getattr(law, name)
-        setattr(changed, name, lambda *arguments, method=method: swap(method(*arguments)))
-    return changed
+    def swapped(method: Any) -> Any:
+        return lambda *arguments: swap(method(*arguments))
+
+    names = ("flux", "wave_speed", "wave_range")
+    return with_methods(law, **{name: swapped(getattr(law, name)) for name in names})
 
 
 def _conditions_of_position(expression: Expr) -> dict[Expr, tuple[str, Expr]]:

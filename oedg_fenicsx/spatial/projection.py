@@ -1,5 +1,6 @@
 """Initial data, and its L2 projection."""
 
+from functools import singledispatch
 from typing import Any
 
 import numpy as np
@@ -60,6 +61,9 @@ class InitialData:
             state += fem.Constant(mesh, np.zeros(len(entries)))  # The compiler needs a mesh.
         self._expression = compile_expression(state, self._rule.points, mesh.comm)
 
+    def fit(self, problem: Any) -> None:
+        """Take note of the solver's `Discretisation`, before `project`."""
+
     def project(self, cells: Cellwise, u: fem.Function) -> None:
         """Set ``u`` to the L2 projection of the data."""
         geometry, rule = self._geometry, self._rule
@@ -114,3 +118,9 @@ class InitialData:
                 f"{self._what} is not finite at x = {format_point(place)}. Give finite values."
             )
         return values
+
+
+@singledispatch
+def initial_data(initial: Any, geometry: Geometry, basis: ModalBasis) -> InitialData:
+    """A solver's initial data. A kind of law may register a type of its own."""
+    return InitialData(initial, geometry, basis)

@@ -90,6 +90,14 @@ class CflRule:
         kernel.functions.largest_rate(kernel.data, 0, self._batches)
         return kernel.data.rate, kernel.data.cell
 
+    def rates(self, u: Floats, *, tight: bool = False) -> Floats:
+        """The rate of each owned cell, whose own step is ``cfl`` over it."""
+        cells = self._problem.cells
+        self._kernel.bind(rates=(rates := aligned_zeros(self._batches, cells.sweep.width)))
+        self.largest_rate(u, tight=tight)
+        self._kernel.bind(rates=None)
+        return rates.ravel()[cells.sweep.position[: cells.geometry.num_owned]]
+
     @property
     def viscous_rules(self) -> bool:
         """Whether most of the last `largest_rate` is viscous."""
@@ -133,10 +141,8 @@ def _outside(problem: Discretisation, pointwise: Pointwise, condition: int) -> F
     if _is_viscous(problem):
         held = on_boundary(law, s, problem.cells.basis, problem.boundary.bcs[condition]).state
         quantities.append((diffusivity_of(law, s.u), held))
-    flat = {e: ufl.zero(e.ufl_shape) for e in (s.grad_u, s.whole_rest, s.whole_grad_rest)}
-    flat[s.u] = s.mean
-    if problem.shores and problem.shores.bed is not None:  # A given level stands on the bed.
-        flat[s.whole_rest] = ufl.as_vector([-problem.shores.bed] + [0] * (len(s.u) - 1))
+    flat = {e: ufl.zero(e.ufl_shape) for e in (s.grad_u, s.whole_grad_rest)}
+    flat |= {s.u: s.mean, s.whole_rest: problem.rest_under_mean()}
 
     def checked(quantity: Expr, state: Expr) -> Expr:
         state = ufl.replace(expanded(state), flat)

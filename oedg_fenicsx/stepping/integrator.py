@@ -110,7 +110,7 @@ class Integrator(Generic[_Parts]):
         if by_rule and self.parts.problem.reads_time:
             dt = self._look_ahead(dt)
         self.parts.before_step()
-        halvings = _MOST_HALVINGS if self.parts.pipeline.limits else 0
+        halvings = _MOST_HALVINGS if self.parts.pipeline.retry else 0
         growth = 1.2 if self._stepping.tight else 2
         most_cfl, trouble = growth * self.cfl if by_rule else None, None
         while self.t + dt > self.t:

@@ -1,9 +1,10 @@
-"""One time step: Runge-Kutta stages, with the OE step and the limiter."""
+"""One time step: Runge-Kutta stages, each followed by its treatments."""
 
 import math
 from collections.abc import Callable
 from functools import partial
 
+import numpy as np
 from dolfinx import fem
 
 from oedg_fenicsx.filters.pipeline import Failure, Pipeline
@@ -12,14 +13,14 @@ from oedg_fenicsx.spatial.discretisation import Discretisation
 from oedg_fenicsx.spatial.packed import Vector
 from oedg_fenicsx.stepping.cfl_rule import CflRule
 from oedg_fenicsx.stepping.schemes import RungeKutta
-from oedg_fenicsx.stepping.vector_plan import paper_shares, plan_stages, sharp_shares
+from oedg_fenicsx.stepping.vector_plan import plan_stages, shares_of_every_stage, shares_of_one_step
 
 
 class RungeKuttaStep:
     """Advances a Function by a Runge-Kutta scheme. All methods are collective.
 
-    A stage is one sweep over the mesh, with one ghost exchange. If an OE step follows, that takes
-    another, and between them the two small reductions that give the spreads.
+    A stage is one sweep over the mesh, with one ghost exchange. A treatment that reads
+    neighbours takes another, and between them the reductions of the pipeline's survey.
     """
 
     def __init__(
@@ -35,7 +36,9 @@ class RungeKuttaStep:
         self._stages, count = plan_stages(scheme)
         self._shares = [0.0] * (len(self._stages) - 1) + [1.0]
         if pipeline.reads_ghosts:
-            self._shares = sharp_shares(scheme) if pipeline.sharp else paper_shares(scheme)
+            self._shares = (shares_of_every_stage if pipeline.every_stage else shares_of_one_step)(
+                scheme
+            )
         self._vectors = [assembler.work_vector() for _ in range(count)]
 
     def take(
@@ -46,25 +49,33 @@ class RungeKuttaStep:
         most_cfl: float | None,
         done: Callable[[], None] = lambda: None,
         span: float | None = None,
+        fractions: np.ndarray | None = None,
     ) -> Failure | None:
         """Advance ``u`` from ``t``, unless a stage fails; ``u`` is then unchanged.
 
         If ``most_cfl`` is given, the step also fails if its CFL number ends up above that.
         With ``span``, the stages' times cover that much instead of ``dt``.
+        With ``fractions``, each owned cell takes its own fraction of ``dt``, of at most 1. That is
+        for steady states: it is neither accurate in time nor conservative.
         Whatever exception interrupts it, either ``u`` is unchanged, or the step is whole and
         ``done`` has been called, perhaps twice.
         """
         pipeline, arrays = self._pipeline, [vector.array for vector in (*self._vectors, u.x)]
+        if fractions is not None:
+            sweep = self._problem.cells.sweep
+            padded = np.r_[fractions, np.ones(len(sweep.position) - len(fractions))]
+            fractions = sweep.pack_with_ghosts(padded.take)
+        pipeline.use_fractions(fractions)
         pipeline.forget()
         source = u.x.array
         for stage, share in zip(self._stages, self._shares, strict=True):
             last, vector = stage is self._stages[-1], self._vectors[stage.target]
 
-            # The Runge-Kutta stage, surveyed as it is made. With no OE step, it is limited too.
+            # The Runge-Kutta stage, surveyed as it is made. With no share, it is treated at once.
             self._problem.t.value = t + stage.time * (dt if span is None else span)
             pipeline.begin([vector.array], [u.x.array if last else vector.array], at_once=not share)
             pipeline.prepare(source, dt * (stage.beta + sum(weight for weight, _ in stage.rates)))
-            self._assembler.begin(stage.update(source, arrays, dt))
+            self._assembler.begin(stage.update(source, arrays, dt, fractions))
             self._sweep(self._assembler.advance, vector)
             source = vector.array
             if not share:
@@ -74,7 +85,7 @@ class RungeKuttaStep:
             if failure := pipeline.conclude():
                 return failure
 
-            # The OE step and the limiter.
+            # The treatments, in a sweep of their own.
             apply = partial(pipeline.apply, share * dt, report=last)
             if not last:
                 self._sweep(apply, vector)
@@ -89,23 +100,24 @@ class RungeKuttaStep:
             raise
         return None
 
+    def rate(self, source: np.ndarray, out: np.ndarray) -> None:
+        """Put L(source) into the owned cells of ``out``. The source's ghosts must be current."""
+        self._problem.symbols.dt.value = 0  # No term is then left to a treatment.
+        self._pipeline.prepare(source)
+        self._assembler.begin(Update(source, rate=out))
+        self._assembler.advance(0, self._problem.cells.sweep.num_owned)
+
     def time_derivative(self, u: fem.Function, t: float) -> fem.Function:
         """The residual times the inverse mass."""
         result = fem.Function(u.function_space, name="time_derivative")
         self._problem.t.value = t
-        self._problem.symbols.dt.value = 0  # All friction is then explicit.
-        self._pipeline.prepare(u.x.array)
-        self._assembler.begin(Update(u.x.array, rate=result.x.array))
-        self._assembler.advance(0, self._problem.cells.sweep.num_owned)
+        self.rate(u.x.array, result.x.array)
         result.x.scatter_forward()
         return result
 
     def _check_speeds(self, state: Vector, t: float, highest_rate: float) -> None:
         self._problem.t.value = t
-        shores = self._problem.shores
-        rate, cell = self._cfl_rule.largest_rate(
-            shores.settled(state.array) if shores else state.array
-        )
+        rate, cell = self._cfl_rule.largest_rate(self._pipeline.preview(state.array))
         if highest_rate < rate < math.inf:
             self._pipeline.object_to("the waves speed up too fast", cell)
 

@@ -36,15 +36,19 @@ class Stage:
     rate: int | None
     copy: int | None
 
-    def update(self, source: Floats, arrays: list[Floats], dt: float) -> Update:
+    def update(
+        self, source: Floats, arrays: list[Floats], dt: float, fractions: Floats | None
+    ) -> Update:
         """The stage in terms of arrays."""
         others = [(weight, arrays[i]) for weight, i in self.states]
         others += [(dt * weight, arrays[i]) for weight, i in self.rates]
         rate, copy = (None if i is None else arrays[i] for i in (self.rate, self.copy))
-        return Update(source, arrays[self.target], self.alpha, dt * self.beta, others, rate, copy)
+        return Update(
+            source, arrays[self.target], self.alpha, dt * self.beta, others, rate, copy, fractions
+        )
 
 
-def paper_shares(scheme: RungeKutta) -> list[float]:
+def shares_of_every_stage(scheme: RungeKutta) -> list[float]:
     """The fraction of dt for which the paper's OE step runs after each stage.
 
     The paper takes all of it. But the damping of a stage lives on in those that are built on it:
@@ -57,21 +61,21 @@ def paper_shares(scheme: RungeKutta) -> list[float]:
     return [min(1.0, 2.4 / max(float(times[-1]), 1))] * len(scheme.alpha)
 
 
-def sharp_shares(scheme: RungeKutta) -> list[float]:
+def shares_of_one_step(scheme: RungeKutta) -> list[float]:
     """Likewise for the sharp damping, which a step gets for just dt in all, whatever its scheme.
 
     It follows the last stage. From six stages on, a step is too long for that alone, so it also
-    follows one of the two in the middle: that of which more lives on to the end.
+    follows one of the two in the middle: the one with the larger time times weight in the result.
     """
     count = len(scheme.alpha)
-    shares, lives_on = np.zeros(count), np.eye(count + 1)[count]
+    shares, weights = np.zeros(count), np.eye(count + 1)[count]
     for i in reversed(range(count)):
-        lives_on[:count] += lives_on[i + 1] * scheme.alpha[i]
+        weights[:count] += weights[i + 1] * scheme.alpha[i]
     if count >= 6:
-        middle = max(count // 2, count // 2 + 1, key=lambda i: scheme.times[i] * lives_on[i])
-        if 0 < scheme.times[middle] * lives_on[middle] < 1 and scheme.times[middle] > 0:
+        middle = max(count // 2, count // 2 + 1, key=lambda i: scheme.times[i] * weights[i])
+        if 0 < scheme.times[middle] * weights[middle] < 1 and scheme.times[middle] > 0:
             shares[middle - 1] = scheme.times[middle]
-    shares[-1] = 1 - shares @ lives_on[1:]
+    shares[-1] = 1 - shares @ weights[1:]
     return shares.tolist()
 
 

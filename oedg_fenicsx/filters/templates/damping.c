@@ -4,6 +4,10 @@
    affine cells) follow just once. Then comes the wave speed across each facet. The sharp damping
    needs the orders 0 and 1 only, and adds a summary of the cell. */
 
+{% include "kernels/templates/speeds.c" %}
+
+{% include "filters/templates/spread.c" %}
+
 enum {
   SHARP = {{ sharp | int }},
   VERTICES = {{ num_vertices }},
@@ -32,7 +36,7 @@ static void produce(struct filter *filter, ptrdiff_t batch, ptrdiff_t later) {
   prefetch_state(filter, later);
   load_state(filter, batch, &state);
   cell_mean(filter->mean_weights, batch, state.u, mean);
-  facet_speeds(&d->speeds, d->normals, batch, mean, record + SPEEDS);
+  facet_speeds(&d->inputs, d->normals, batch, mean, record + SPEEDS);
   for (int i = SPEEDS + FACETS; i < RECORD; i++) record[i] = splat(0);
   const vec *u = departure(filter, batch, state.u, buffer);
 {% if sharp %}
@@ -72,27 +76,42 @@ INLINE vec decay(vec x) {
   return (vec)((mask)sum - (((mask)shifted & 0x7ff) << 52));
 }
 
-INLINE void damp(const struct filter *filter, ptrdiff_t batch, const vec *mean, vec *u) {
+/* Gather what the spreads need, and check the wave speeds. */
+INLINE void damping_survey(struct filter *filter, ptrdiff_t batch, const struct cells *cells,
+                           mask *sound) {
   const struct damping *d = &filter->damping;
-  vec delta[DEGREE + 1] = {0}, factor[DEGREE + 1], buffer[MODES * N];
+  vec speed[FACETS], total = splat(0);
+  if (!filter->at_once) {
+    prefetch(d->normals + (batch + AHEAD) * FACETS * DIM, sizeof(vec[FACETS][DIM]));
+    facet_speeds(&d->inputs, d->normals, batch, cells->mean, speed);
+    measure(filter, batch, cells->u, speed);
+    UNROLL FOR(f, FACETS) total += speed[f];
+  }
+  *sound = total < INFINITY;
+}
+
+INLINE void damping_apply(const struct filter *filter, ptrdiff_t batch, struct cells *cells) {
+  const struct damping *d = &filter->damping;
+  vec *u = cells->u, delta[DEGREE + 1] = {0}, factor[DEGREE + 1], buffer[MODES * N];
   const vec *away = departure(filter, batch, u, buffer);
   struct across across[FACETS];
   prefetch(d->heights + (batch + AHEAD) * FACETS, sizeof(vec[FACETS]));
   /* A boundary facet has the cell's own record behind it, and so no jumps. */
   FOR(lane, W) UNROLL FOR(f, FACETS) compare_records(filter, batch, f, lane, across + f);
   const int damped = find_damping(filter, batch, across, away, delta);
-  const int32_t *cells = filter->sweep.cells + batch * W;
-  if (d->report) store_{{ coefficient_type }}(d->coefficients, cells, DEGREE + 1, delta);
+  const int32_t *rows = filter->sweep.cells + batch * W;
+  if (filter->report) store_{{ coefficient_type }}(d->coefficients, rows, DEGREE + 1, delta);
   if (!damped) return;
 
+  const vec dt = local_step(filter, batch, filter->dt);
   vec rate = delta[0];
   UNROLL for (int level = 1; level <= DEGREE; level++) {
     rate += delta[level];
-    factor[level] = decay(d->dt * rate);
+    factor[level] = decay(dt * rate);
   }
   UNROLL for (int j = 1; j < MODES; j++) UNROLL FOR(c, N) {
     if (EQUILIBRIUM) u[j * N + c] += (factor[LEVEL[c][j]] - 1) * away[j * N + c];
     else u[j * N + c] *= factor[LEVEL[c][j]];
   }
-  restore_mean(filter, batch, mean, u);
+  restore_mean(filter, batch, cells->mean, u);
 }

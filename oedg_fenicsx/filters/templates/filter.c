@@ -25,73 +25,86 @@ INLINE void restore_mean(const struct filter *filter, int batch, const vec *mean
   FOR(c, N) u[c] += (mean[c] - now[c]) * (1 / CONSTANT_MODE);
 }
 
-{% if shores %}
-{% include "filters/templates/shores.c" %}
+/* The length of a step for each cell. */
+INLINE vec local_step(const struct filter *filter, ptrdiff_t batch, double step) {
+  return filter->fractions ? step * filter->fractions[batch] : splat(step);
+}
 
-{% endif %}
-{% if constraints %}
-{% include "filters/templates/constraints.c" %}
+/* A batch on its way through the treatments; see filters/treatment.py. Each may define
 
-{% endif %}
-{% if limiting %}
-{% include "filters/templates/limiter.c" %}
+     NAME_survey(filter, batch, cells, sound): look, and set a mask for each of its complaints,
+     NAME_before(filter, batch, cells): act before any treatment has been applied,
+     NAME_apply(filter, batch, cells): change the modes, and keep the mean in step with them. */
+struct cells {
+  vec *u, mean[N];
+  vec noted;     /* what NAME_before leaves for NAME_apply */
+  vec flatness;  /* in a cell at rest, the mean over the largest value; 1 unless it is set */
+  int neighbours; /* whether a treatment that reads neighbours takes part */
+};
 
-{% endif %}
-{% if damping %}
-{% include "kernels/templates/speeds.c" %}
+{% for treatment in treatments %}
+{% include treatment.template + ".c" %}
 
-{% include "filters/templates/spread.c" %}
+{% endfor %}
+/* Before anything changes, note the first cell that is not finite or that a treatment refuses. */
+static void survey_batch(struct filter *filter, int batch, vec *u) {
+  enum { CHECKS = {{ complaints | length }} };
+  vec centre[N], radius[N], total = splat(0);
+  mask sound[CHECKS];
+  struct cells cells;
+  cells.u = u;
+  cell_mean(filter->mean_weights, batch, u, cells.mean);
+  enclose(u, centre, radius);
+  UNROLL FOR(c, N) total += magnitude(centre[c]) + radius[c];
+  mask all = sound[0] = total < INFINITY;
+{% for treatment in treatments if "survey" in treatment.hooks %}
+  {{ treatment.name }}_survey(filter, batch, &cells, sound + {{ first_check[treatment.name] }});
+{% endfor %}
+  UNROLL FOR(check, CHECKS) all &= sound[check];
+  if (!any(~all)) return;
+  FOR(check, CHECKS) FOR(lane, W)
+    if (!sound[check][lane] && !filter->failure)
+      filter->failure = 1 + check, filter->failed_cell = filter->sweep.cells[batch * W + lane];
+}
 
-{% include "filters/templates/damping.c" %}
+void survey(struct filter *filter, int batches) {
+  FOR(batch, batches) {
+    struct state state;
+    prefetch_state(filter, batch + AHEAD);
+    load_state(filter, batch, &state);
+    survey_batch(filter, batch, state.u);
+  }
+}
 
-{% endif %}
-{% include "filters/templates/survey.c" %}
+INLINE void treat(const struct filter *filter, int batch, int neighbours, vec *u) {
+  struct cells cells;
+  cells.u = u, cells.flatness = splat(1), cells.neighbours = neighbours;
+  cell_mean(filter->mean_weights, batch, u, cells.mean);
+{% for hook in ["before", "apply"] %}
+{% for treatment in treatments if hook in treatment.hooks %}
+  {{ "if (neighbours) " * treatment.reads_neighbours -}}
+  {{ treatment.name }}_{{ hook }}(filter, batch, &cells);
+{% endfor %}
+{% endfor %}
+}
 
 /* The survey of a batch that another kernel has just made. */
 void inspect(struct filter *filter, int batch, vec *u) {
   survey_batch(filter, batch, u);
-  if (!filter->at_once) return;
-  vec mean[N];
-  cell_mean(filter->mean_weights, batch, u, mean);
-{% if shores %}
-  settle(filter, batch, lean_of(filter, batch, mean, u), mean, u);
-{% endif %}
-{% if limiting %}
-  limit(filter, batch, mean, u);
-{% endif %}
+  if (filter->at_once) treat(filter, batch, 0, u);
 }
 
 static void consume(struct filter *filter, int batch) {
   struct state state;
-  vec mean[N];
   load_state(filter, batch, &state);
   remember_state(filter, &state);
-  cell_mean(filter->mean_weights, batch, state.u, mean);
-{% if shores %}
-  const vec leaning = lean_of(filter, batch, mean, state.u);
-{% endif %}
-{% if damping %}
-{% if shores %}
-  shift_carried(filter, batch, mean, -1, state.u);
-{% endif %}
-  if (!filter->at_once) damp(filter, batch, mean, state.u);
-{% if shores %}
-  shift_carried(filter, batch, mean, 1, state.u);
-{% endif %}
-{% endif %}
-{% if shores %}
-  settle(filter, batch, leaning, mean, state.u);
-{% endif %}
-{% if limiting %}
-  limit(filter, batch, mean, state.u);
-{% endif %}
+  treat(filter, batch, {{ "!filter->at_once" if reads_neighbours else 0 }}, state.u);
   store_state(filter, batch, &state);
 }
 
 void apply(struct filter *filter, int first, int last) {
-{% if damping %}
+{% if reads_neighbours %}
   if (!filter->at_once) {
-    invert_spreads(filter);
   {{ sweep("filter") | indent(2) }}
     return;
   }

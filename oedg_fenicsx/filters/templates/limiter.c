@@ -1,61 +1,54 @@
-{% from "kernels/templates/macros.c" import table %}
+{% from "kernels/templates/macros.c" import pointwise, table %}
+{% include "filters/templates/admissible.c" %}
+
+{% if at_check_points %}
 /* The limiter of Zhang and Shu: scale a cell's polynomial towards its mean until it is admissible
-   at every check point.
+   at every check point, with each constraint above a small floor.
 
-   There each constraint must be above its floor. But a density just above zero would keep its
-   momentum, and so have any velocity. So at a thin point, where a positive quantity is below THIN
-   times that of the mean, the waves must also be calm: no farther outside the range of the mean's
-   than half its width. Resolved, smooth flow never comes near that.
-
-   A positive pressure bounds the velocity at the other points. A film of water has none, its waves
-   get slower without end as it thins, and the OE step does not see it. So if the positive
-   quantities are all linear, and the waves depend on the amount, they must be calm everywhere. */
+   Waves are limited near vacuum; elsewhere a positive pressure bounds the velocity. But if the
+   positive quantities are linear, and the waves slow down as the state is scaled towards zero,
+   nothing does. Then they are limited at all points. */
 
 enum {
   CHECK_POINTS = {{ num_check_points }},
-  CALMING = {{ calming | int }}, /* whether the waves are looked at */
-  FILMS = {{ films | int }},     /* and the positive quantities are linear */
+  LIMITS_WAVES = {{ limits_waves | int }},
+  LINEAR = {{ linear | int }},
 };
-static const double THIN = {{ thin | c }};
+static const double NEAR_VACUUM = {{ near_vacuum | c }};
 
 /* What the points of a cell are measured against. */
-struct standard {
+struct thresholds {
   vec at_mean[CONSTRAINTS], size[CONSTRAINTS], floor[CONSTRAINTS];
   vec enough[CONSTRAINTS]; /* above this, there is nothing more to check */
   vec unit[CONSTRAINTS];   /* one over the mean's height above the floor */
   vec waves[FACETS][2];    /* of the mean */
-  mask film;               /* whether the waves must be calm everywhere */
-  vec depth;               /* the mean's first component */
+  mask everywhere;         /* whether the waves are limited at all points */
+  vec flatness;            /* see struct cells */
 };
 
 {{ table("at_check_points", at_check_points) }}
+{{ pointwise("wave_margin_along", wave_margin) }}
 INLINE vec negative_if_nan(vec x) { return choose(x == x, x, splat(-1)); }
 
-/* 1 for a state whose waves are the mean's, and negative if they are not calm. */
-INLINE vec calmness(const struct filter *filter, int batch, const struct standard *s,
-                    const vec *state) {
-  vec waves[FACETS][2], calm = splat(1);
-{% if shores and has_bed %}
-  /* Still water is deeper than its mean where the bed is low, and that must pass. */
-  vec less[N];
-  const vec factor = s->depth / (s->depth + relief(filter, batch, PIT) + 1e-300);
-  UNROLL FOR(c, N) less[c] = factor * state[c];
-  state = less;
-{% endif %}
-  waves_at(filter, batch, state, waves);
+/* 1 for a state whose waves are the mean's, and negative if they are too far from those. */
+INLINE vec wave_margin(const struct filter *filter, int batch, const struct thresholds *s,
+                       const vec *state) {
+  const struct limiter *l = &filter->limiter;
+  vec scaled[N], along, least = splat(1);
+  UNROLL FOR(c, N) scaled[c] = s->flatness * state[c]; /* so that a state at rest passes */
   UNROLL FOR(f, FACETS) {
-    const vec *usual = s->waves[f], leeway = 0.5 * (usual[1] - usual[0]) + 1e-300;
-    const vec beyond = larger(usual[0] - waves[f][0], waves[f][1] - usual[1]);
-    calm = smaller(calm, negative_if_nan(1 - beyond * (1 / leeway)));
+    wave_margin_along(l->inputs.parameter, l->inputs.field + batch * CONSTRAINT_FIELDS, scaled,
+                      l->normals + ((ptrdiff_t)batch * FACETS + f) * DIM, s->waves[f], &along);
+    least = smaller(least, negative_if_nan(along));
   }
-  return calm;
+  return least;
 }
 
 /* The box around a cell's values lies in the hull of the 2 N states centre +- N radius[c] e_c.
-   A concave function that is large enough at those is so in the whole cell. Calmness is only
-   nearly concave, so that must have room to spare. */
+   A concave function that is large enough at those is so in the whole cell. The waves' margin is
+   only nearly concave, so that must have room to spare. */
 INLINE int surely_admissible(const struct filter *filter, int batch, const vec *u,
-                             const struct standard *s) {
+                             const struct thresholds *s) {
   vec centre[N], radius[N], corner[N], value[CONSTRAINTS];
   mask sound = ~(mask){0};
   enclose(u, centre, radius);
@@ -63,13 +56,13 @@ INLINE int surely_admissible(const struct filter *filter, int batch, const vec *
     UNROLL FOR(i, N) corner[i] = i == c ? centre[i] + (double)(sign * N) * radius[i] : centre[i];
     constraints_at(filter, batch, corner, value);
     UNROLL FOR(i, CONSTRAINTS) sound &= value[i] >= s->enough[i];
-    if (FILMS) sound &= calmness(filter, batch, s, corner) >= 0.5;
+    if (LINEAR) sound &= wave_margin(filter, batch, s, corner) >= 0.5;
   }
   return !any(~sound);
 }
 
 /* The largest factor that keeps the bounds, which are linear. */
-INLINE vec scale_to_bounds(const struct filter *filter, int batch, const struct standard *s,
+INLINE vec scale_to_bounds(const struct filter *filter, int batch, const struct thresholds *s,
                            const vec *point) {
   vec lowest[CONSTRAINTS], value[CONSTRAINTS], theta = splat(1);
   FOR(i, BOUNDS) lowest[i] = s->at_mean[i];
@@ -87,22 +80,22 @@ INLINE vec scale_to_bounds(const struct filter *filter, int batch, const struct 
 }
 
 /* How admissible mean + theta (point - mean) is: 1 at the mean, and negative if it is not. */
-static vec margin(const struct filter *filter, int batch, const struct standard *s,
+static vec margin(const struct filter *filter, int batch, const struct thresholds *s,
                   const vec *mean, const vec *point, vec theta) {
   vec state[N], value[CONSTRAINTS], above_floor = splat(1);
-  vec thick = choose(s->film, splat(-1), splat(1));
+  vec from_vacuum = choose(s->everywhere, splat(-1), splat(1));
   UNROLL FOR(c, N) state[c] = mean[c] + theta * (point[c] - mean[c]);
   constraints_at(filter, batch, state, value);
   UNROLL for (int i = BOUNDS; i < CONSTRAINTS; i++) {
     above_floor = smaller(above_floor, negative_if_nan((value[i] - s->floor[i]) * s->unit[i]));
-    thick = smaller((value[i] - THIN * s->at_mean[i]) * s->unit[i], thick);
+    from_vacuum = smaller((value[i] - NEAR_VACUUM * s->at_mean[i]) * s->unit[i], from_vacuum);
   }
-  if (!CALMING) return above_floor;
-  return smaller(above_floor, larger(thick, calmness(filter, batch, s, state)));
+  if (!LIMITS_WAVES) return above_floor;
+  return smaller(above_floor, larger(from_vacuum, wave_margin(filter, batch, s, state)));
 }
 
 /* The largest factor that makes one point admissible: bisection to 1%, and then a secant. */
-static vec scale_to_margin(const struct filter *filter, int batch, const struct standard *s,
+static vec scale_to_margin(const struct filter *filter, int batch, const struct thresholds *s,
                            const vec *mean, const vec *point) {
   vec low = splat(0), high = splat(1), at_low = splat(1);
   vec at_high = margin(filter, batch, s, mean, point, high);
@@ -120,9 +113,9 @@ static vec scale_to_margin(const struct filter *filter, int batch, const struct 
   return choose(admissible, splat(1), low);
 }
 
-/* Whether a point is above its floors, and nowhere thin. */
-INLINE int is_thick(const struct filter *filter, int batch, const struct standard *s,
-                    const vec *point) {
+/* Whether a point is above its floors, and not near vacuum. */
+INLINE int far_from_vacuum(const struct filter *filter, int batch, const struct thresholds *s,
+                           const vec *point) {
   vec value[CONSTRAINTS];
   mask sound = ~(mask){0};
   constraints_at(filter, batch, point, value);
@@ -130,39 +123,42 @@ INLINE int is_thick(const struct filter *filter, int batch, const struct standar
   return !any(~sound);
 }
 
-static void scale_cell(const struct filter *filter, int batch, struct standard *s, const vec *mean,
-                       vec *u) {
+static void scale_cell(const struct filter *filter, int batch, struct thresholds *s,
+                       const vec *mean, vec *u) {
   vec point[CHECK_POINTS * N];
   FOR(c, N) at_check_points(u + c, point + c);
   FOR(i, CONSTRAINTS) s->unit[i] = 1 / larger(s->at_mean[i] - s->floor[i], splat(1e-300));
-  if (CALMING && !FILMS) waves_at(filter, batch, mean, s->waves);
-  s->film = (mask){0};
-  if (FILMS) {
+  if (LIMITS_WAVES && !LINEAR) waves_at(filter, batch, mean, s->waves);
+  s->everywhere = (mask){0};
+  if (LINEAR) {
     vec less[N], waves[FACETS][2];
     FOR(c, N) less[c] = 0.25 * mean[c]; /* exactly */
     waves_at(filter, batch, less, waves);
-    FOR(f, FACETS) s->film |= waves[f][1] != s->waves[f][1];
+    FOR(f, FACETS) s->everywhere |= waves[f][1] != s->waves[f][1];
   }
 
   vec theta = scale_to_bounds(filter, batch, s, point);
   FOR(q, CHECK_POINTS)
-    if (FILMS || !is_thick(filter, batch, s, point + q * N))
+    if (LINEAR || !far_from_vacuum(filter, batch, s, point + q * N))
       theta = smaller(theta, scale_to_margin(filter, batch, s, mean, point + q * N));
   if (!any(theta < 1)) return;
   for (int i = N; i < MODES * N; i++) u[i] *= theta;
   restore_mean(filter, batch, mean, u);
 }
 
-INLINE void limit(const struct filter *filter, int batch, const vec *mean, vec *u) {
-  struct standard s;
-  s.depth = mean[0];
+INLINE void limiter_apply(const struct filter *filter, int batch, struct cells *cells) {
+  vec *u = cells->u, *mean = cells->mean;
+  struct thresholds s;
+  s.flatness = cells->flatness;
   constraints_at(filter, batch, mean, s.at_mean);
   constraint_sizes_at(filter, batch, mean, s.size);
   UNROLL FOR(i, CONSTRAINTS) {
     const vec least = i < BOUNDS ? splat(0) : 1e-8 * s.at_mean[i] + ROUND_OFF * s.size[i];
     s.floor[i] = smaller(s.at_mean[i], least);
-    s.enough[i] = i >= BOUNDS && CALMING ? larger(THIN * s.at_mean[i], s.floor[i]) : s.floor[i];
+    s.enough[i] = s.floor[i];
+    if (i >= BOUNDS && LIMITS_WAVES) s.enough[i] = larger(NEAR_VACUUM * s.at_mean[i], s.floor[i]);
   }
-  if (FILMS) waves_at(filter, batch, mean, s.waves);
+  if (LINEAR) waves_at(filter, batch, mean, s.waves);
   if (!surely_admissible(filter, batch, u, &s)) scale_cell(filter, batch, &s, mean, u);
 }
+{% endif %}

@@ -157,8 +157,9 @@ INLINE int find_damping(const struct filter *filter, ptrdiff_t batch, struct acr
     broken += rate * root(jump[f]) * switched(tall * (1 / BROKEN));
     broken += rate * HEIGHT * size * switched(jump[f] / cliff[f]);
   }
-  const vec share = smaller(2 / (d->dt * crossing), splat(1)); /* of a step that is very long */
-  const vec pace = smaller(PACE * rates, splat(1 / (d->dt + TINY)));
+  const vec dt = local_step(filter, batch, filter->dt);
+  const vec share = smaller(2 / (dt * crossing), splat(1)); /* of a step that is very long */
+  const vec pace = smaller(PACE * rates, 1 / (dt + TINY));
   const vec surplus = larger(roughest * (1 / (ONSET * ROUGH)) - 1, splat(0));
   const vec most = pace * surplus * (1.0 / (DEGREE * DEGREE));
   const vec smoothing = smaller(most, SMOOTHING * share * rough * steepness(&patch));

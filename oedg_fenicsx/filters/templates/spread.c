@@ -27,8 +27,8 @@ INLINE void note_squares(const vec *x, vec *maxima) {
 }
 
 INLINE void measure(struct filter *filter, ptrdiff_t batch, const vec *u, const vec *speed) {
-  const struct survey s = filter->survey;
-  const struct inputs *in = &filter->damping.speeds;
+  const struct damping s = filter->damping;
+  const struct inputs *in = &filter->damping.inputs;
   vec mean[N], centre[N], radius[N], edge[2 * N], buffer[MODES * N];
   cell_mean(filter->mean_weights, batch, u, mean);
   UNROLL FOR(f, FACETS) s.maxima[SPEED_SIZE] = larger(speed[f], s.maxima[SPEED_SIZE]);
@@ -67,7 +67,7 @@ struct reach {
 
 static void bound_batch(const struct filter *filter, ptrdiff_t batch, const struct reach *r,
                         double *bound) {
-  const double *minus_low = filter->survey.boxes + 2 * batch * N, *high = minus_low + N;
+  const double *minus_low = filter->damping.boxes + 2 * batch * N, *high = minus_low + N;
   FOR(g, GROUPS) bound[g] = 0;
   UNROLL FOR(c, N) {
     const double above = high[c] - r->average[c], below = r->average[c] + minus_low[c];
@@ -100,8 +100,8 @@ void find_spreads(struct filter *filter, int batches) {
   int likeliest[GROUPS] = {0};
   if (batches == 0) return;
   FOR(c, N) {
-    FOR(lane, W) r.average[c] += filter->survey.sums[c][lane];
-    const double own = largest_lane(filter->survey.maxima[STATE_SIZE + c]);
+    FOR(lane, W) r.average[c] += filter->damping.sums[c][lane];
+    const double own = largest_lane(filter->damping.maxima[STATE_SIZE + c]);
     size[GROUP[c]] = fmax(size[GROUP[c]], fmax(own, fabs(r.average[c])));
   }
   FOR(g, GROUPS) {
@@ -120,13 +120,13 @@ void find_spreads(struct filter *filter, int batches) {
     UNROLL FOR(g, GROUPS) may_beat |= bound[g] > r.best[g] * (1 + 0x1p-45);
     if (may_beat) sample_batch(filter, batch, &r);
   }
-  FOR(g, GROUPS) filter->survey.maxima[SPREAD + g] = splat(sqrt(r.best[g]) / r.unit[g]);
+  FOR(g, GROUPS) filter->damping.maxima[SPREAD + g] = splat(sqrt(r.best[g]) / r.unit[g]);
 }
 
 /* In a slow flow, neither the scalars' faint variation nor the vectors' eddies are shocks. See
    fluid_scales in plain/sharp.py. */
 static void weigh_fluid(struct filter *filter, double speed) {
-  const vec *maxima = filter->survey.maxima;
+  const vec *maxima = filter->damping.maxima;
   double *inverse = filter->damping.inverse_spreads, mean[GROUPS], scale[GROUPS], liveliest = 0;
   FOR(g, GROUPS) {
     const double flux = sqrt(largest_lane(maxima[FLUX_SQUARED + g]));
@@ -143,8 +143,8 @@ static void weigh_fluid(struct filter *filter, double speed) {
 }
 
 /* One over each component's spread, or zero if it is constant; given the maxima of all ranks. */
-static void invert_spreads(struct filter *filter) {
-  const vec *maxima = filter->survey.maxima;
+void invert_spreads(struct filter *filter) {
+  const vec *maxima = filter->damping.maxima;
   const double speed = largest_lane(maxima[SPEED_SIZE]);
   double size[GROUPS] = {0};
   FOR(c, N) {

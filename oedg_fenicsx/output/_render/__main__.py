@@ -44,8 +44,9 @@ class Drawing:
                 grid = self._shown(file)[0]
                 x, y = (a.reshape(grid.n_cells, -1) for a in (grid.points[:, 0], grid["value"]))
                 heading = look.heading(self._field, t)
-                land = [grid[key] for key in ("depth", "bed") if key in grid.point_data]
-                yield figures.curve_figure(x, y, None, heading, self._field, look, land)
+                yield figures.curve_figure(
+                    x, y, None, heading, self._field, look, self._layers(grid)
+                )
             return
 
         shading = limits
@@ -58,7 +59,7 @@ class Drawing:
         for t, file in self._frames:
             surface, painted = self._shown(file)
             lines = surfaces.joined(surface).contour(levels, "value") if len(levels) else None
-            image = scene.image(painted, lines, shading, self._land(surface))
+            image = scene.image(painted, lines, shading, self._overlay(surface))
             yield figures.image_figure(image, limits, look.heading(self._field, t), look)
 
     def _prepare(self, file: str) -> tuple[Any, Any]:
@@ -70,23 +71,28 @@ class Drawing:
         elif self._dim == 3:
             grid = surfaces.sliced(grid, self._cut, self._look.window)
         if self._dim < 3:
-            for key, name in zip(("depth", "bed"), self._look.land, strict=False):
+            for key, name in self._look.layers.items():
                 grid.point_data[key] = surfaces.read_frame(file, name).point_data["value"]
         return grid, surfaces.steepness(grid) if self._look.style == "schlieren" else grid
 
-    def _land(self, surface: Any) -> Any:
-        """The dry part of a surface, or None."""
-        if "depth" not in surface.point_data:
+    def _layers(self, surface: Any) -> dict[str, Any]:
+        return {key: surface[key] for key in self._look.layers if key in surface.point_data}
+
+    def _overlay(self, surface: Any) -> Any:
+        """What lies over a surface, and its colours; or None."""
+        if not (layers := self._layers(surface)):
             return None
-        return surfaces.land(surface, self._look.dry_depth(surface["depth"]))
+        bare = surface.copy(deep=False)
+        bare.clear_data()
+        return self._look.call_overlay("on_surface", bare, layers)
 
     def _range(self, surface: Any) -> tuple[float, float]:
         """The least and greatest finite value in the window."""
         low, high = self._look.corners()
         x, values = surface.points[:, : self._dim], np.asarray(surface.point_data["value"])
         finite = np.isfinite(values)
-        if self._dim == 2 and "depth" in surface.point_data:
-            finite &= surface["depth"] > self._look.dry_depth(surface["depth"])
+        if self._dim == 2 and (layers := self._layers(surface)):
+            finite &= ~self._look.call_overlay("covered", layers)
         inside = finite & ((x >= low) & (x <= high)).all(axis=1)
         values = values[inside if inside.any() else finite]
         return float(values.min(initial=np.inf)), float(values.max(initial=-np.inf))

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
@@ -19,7 +17,6 @@ if TYPE_CHECKING:
 _INCHES = 10.0
 # Margins in inches, and the room that a colour bar takes.
 _LEFT, _RIGHT, _BOTTOM, _TOP, _BAR = 0.8, 0.25, 0.55, 0.42, 0.9
-_LAND = "#cdb891"
 
 
 def curve_figure(
@@ -29,12 +26,9 @@ def curve_figure(
     heading: str,
     name: str,
     look: Look,
-    land: Sequence[NDArray] = (),
+    layers: dict[str, NDArray],
 ) -> Figure:
-    """Draw each cell's polynomial; the arrays have the shape (cells, points).
-
-    ``land`` holds the depth and any bed, if there can be dry land.
-    """
+    """Draw each cell's polynomial; the arrays have the shape (cells, points)."""
     figure = Figure(figsize=(0.8 * _INCHES, 0.5 * _INCHES), dpi=look.width / (0.8 * _INCHES))
     figure.subplots_adjust(left=0.1, right=0.975, bottom=0.11, top=0.92)
     axes = figure.add_subplot()
@@ -45,27 +39,13 @@ def curve_figure(
         axes.plot(x.ravel()[order], exact.ravel()[order], "k--", linewidth=0.8, label="exact")
         axes.legend(frameon=False)
     axes.set(xlabel="x", xlim=look.window, ylim=look.limits)
-    if len(land):
-        _draw_land(axes, x.ravel()[order], [a.ravel()[order] for a in land], name, look)
+    if layers:
+        layers = {key: layer.ravel()[order] for key, layer in layers.items()}
+        look.call_overlay("on_curve", axes, x.ravel()[order], layers, name)
     axes.set_ylabel(name, parse_math=False)
     axes.set_title(heading, parse_math=False)
     axes.grid(alpha=0.25)
     return figure
-
-
-def _draw_land(axes: Axes, x: NDArray, land: list[NDArray], name: str, look: Look) -> None:
-    """Under a level, the bed; behind any other field, a band where it is dry."""
-    depth, *bed = land
-    low, high = axes.set_ylim(axes.get_ylim())
-    if name == "level" and bed and look.dry_depth(depth) >= 0:
-        axes.fill_between(x, bed[0], bed[0] + depth, color="#d3e5f3", linewidth=0)
-        axes.fill_between(x, min(low, bed[0].min()), bed[0], color=_LAND, linewidth=0)
-        wet = depth > look.dry_depth(depth)
-        curve = axes.lines[0]
-        curve.set_ydata(np.where(wet, np.asarray(curve.get_ydata()), np.nan))
-    else:
-        dry = depth <= look.dry_depth(depth)
-        axes.fill_between(x, low, high, where=dry.tolist(), color=_LAND, alpha=0.5, linewidth=0)
 
 
 def image_size(look: Look) -> tuple[int, int]:

@@ -1,5 +1,6 @@
 """The options of a picture, checked."""
 
+import runpy
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from numbers import Real
@@ -19,7 +20,8 @@ class Look:
     """The options of `plot`, as plain data.
 
     Attributes:
-        land: The names of the depth and of any bed in the frames, if land is to be drawn.
+        overlay: The program of an `Overlay`, if one is to be drawn.
+        layers: For each of its layers, the name of that field in the frames.
     """
 
     style: str
@@ -31,11 +33,12 @@ class Look:
     title: str | None
     width: int
     dry: float | None = None
-    land: list[str] = field(default_factory=list)
+    overlay: str = ""
+    layers: dict[str, str] = field(default_factory=dict)
 
-    def dry_depth(self, depth: NDArray) -> float:
-        """The depth up to which there is land."""
-        return 1e-4 * float(np.nanmax(depth)) if self.dry is None else self.dry
+    def call_overlay(self, function: str, *arguments: Any) -> Any:
+        """Call a function of the overlay's program, with these options as its last argument."""
+        return runpy.run_path(self.overlay)[function](*arguments, self)
 
     def check_dimension(self, dim: int) -> None:
         """Refuse options that do not apply in `dim` dimensions."""

@@ -15,7 +15,6 @@ if TYPE_CHECKING:
 # Schlieren shades as exp(-k |gradient| / steepest); this k shows weak waves beside a shock.
 _SCHLIEREN_CONTRAST = 15.0
 _NO_MESH = "#d9d9d9"
-_LAND = LinearSegmentedColormap.from_list("land", ["#e6dabd", "#8a6a45"])
 _EYE = np.array([2.4, 1.7, 1.4])
 
 
@@ -35,9 +34,9 @@ class Scene:
         surface: pv.PolyData,
         lines: pv.PolyData | None,
         limits: tuple[float, float],
-        land: pv.PolyData | None,
+        overlay: tuple[pv.PolyData, list[str]] | None,
     ) -> NDArray:
-        """Render a surface whose "value" lies within `limits`, under contour lines and land."""
+        """Render a surface whose "value" lies within `limits`, under contours and an overlay."""
         look, plotter = self._look, self._plotter
         low, high = look.corners()
         flat = len(low) == 2
@@ -66,11 +65,14 @@ class Scene:
             lines.points += 0.002 * (np.array([0, 0, 1]) if flat else _EYE)
             thickness = max(1.0, look.width / 1600)
             plotter.add_mesh(lines, color="black", line_width=thickness, lighting=False)
-        if land is not None and land.n_cells:
-            shape = self._placed(land)
+        if overlay is not None and overlay[0].n_cells:
+            shape, colours = (
+                self._placed(overlay[0]),
+                LinearSegmentedColormap.from_list("", overlay[1]),
+            )
             shape.points[:, 2] = 0.004
-            heights = land.point_data["value"].astype(np.float32)
-            plotter.add_mesh(shape, scalars=heights, cmap=_LAND, clim=(0, 1), **light)
+            shades = overlay[0].point_data["value"].astype(np.float32)
+            plotter.add_mesh(shape, scalars=shades, cmap=colours, clim=(0, 1), **light)
         self._aim((high - low) / (high - low).max())
         plotter.render()
         return plotter.screenshot(return_img=True)

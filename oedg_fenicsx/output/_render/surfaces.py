@@ -78,16 +78,6 @@ def joined(surface: pv.PolyData) -> pv.PolyData:
     return _surface(points[first], merged[surface.regular_faces], values)
 
 
-def land(surface: pv.PolyData, dry: float) -> pv.PolyData | None:
-    """The part whose "depth" is at most `dry`. Its "value" is its "bed", scaled to [0, 1]."""
-    if not (surface["depth"] <= dry).any():
-        return None
-    bed = surface["bed"] if "bed" in surface.point_data else np.zeros(surface.n_points)
-    part = _surface(surface.points, surface.regular_faces, (bed - bed.min()) / (np.ptp(bed) or 1))
-    part.point_data["wet"] = surface["depth"] - dry - 1e-30  # So a depth of exactly `dry` is land.
-    return part.clip_scalar(scalars="wet", value=0.0)
-
-
 def steepness(surface: pv.PolyData) -> pv.PolyData:
     """The length of the gradient along a surface."""
     smooth = joined(surface)

@@ -16,6 +16,7 @@ from oedg_fenicsx.physics.conditions import BoundaryCondition, Where
 from oedg_fenicsx.physics.euler import Euler
 from oedg_fenicsx.physics.law import declared_vectors
 from oedg_fenicsx.physics.navier_stokes import NoSlipWall
+from oedg_fenicsx.solver.solution import Solution
 from oedg_fenicsx.solver.solver import Solver
 from oedg_fenicsx.spatial.discretisation import Discretisation
 from oedg_fenicsx.spatial.terms.viscous import on_boundary
@@ -49,7 +50,7 @@ class Wall:
 
     def _set_up(self) -> None:
         solver, where = self._solver, self._where
-        self._problem = problem = solver._current_parts().problem
+        self._problem = problem = Solution(solver).current_problem()
         facets, geometry = problem.boundary, problem.cells.geometry
         _momentum(problem)
         chosen = facets.matching(where, "The wall")
@@ -76,7 +77,7 @@ class Wall:
 
     def loads(self) -> Loads:
         """Those of the solver's present state."""
-        solver, problem = self._solver, self._solver._current_parts().problem
+        solver, problem = self._solver, Solution(self._solver).current_problem()
         if problem is not self._problem:  # The law, a condition or the mesh has changed.
             self._set_up()
         problem.t.value = solver.t
@@ -104,9 +105,9 @@ class _WallPoints(CellPoints):
 
     def _leaf(self, e: Any) -> Any:
         wall, rows, solver = self._wall, self._rows, self._wall._solver
-        s = solver._problem.symbols
+        s = wall._problem.symbols
         if e in (s.u, s.grad_u, s.whole_rest, s.whole_grad_rest):
-            function = solver.u if e in (s.u, s.grad_u) else solver._problem.rest
+            function = solver.u if e in (s.u, s.grad_u) else wall._problem.rest
             return self._of_function(function, e in (s.grad_u, s.whole_grad_rest))
         if e == s.n or isinstance(e, ufl.FacetNormal):
             return wall.normal[rows]

@@ -24,7 +24,7 @@ class FfcxAssembler:
 
     def __init__(self, problem: Discretisation, pipeline: Pipeline, **options: Any) -> None:
         cells, geometry = problem.cells, problem.cells.geometry
-        self._pipeline = pipeline
+        self._pipeline, self._position = pipeline, cells.sweep.position[: geometry.num_owned]
         self._state, self._vector = fem.Function(problem.space), fem.Function(problem.space)
         self._residual = Residual(problem, self._state)
         self._form = compile_form(self._residual.form, **options)
@@ -57,6 +57,8 @@ class FfcxAssembler:
         owned = slice(int(np.prod(self._shape)))
         with np.errstate(all="ignore"):  # The survey reports what is not finite.
             moments = self._vector.x.array[owned].reshape(self._shape)
+            if update.fractions is not None:
+                moments = moments * update.fractions.ravel()[self._position, None, None]
             rate = self._apply(self._inverse, moments).ravel()
             result = update.own * update.source[owned] + update.step * rate
             for weight, array in update.others:

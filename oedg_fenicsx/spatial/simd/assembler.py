@@ -81,6 +81,7 @@ class SimdAssembler:
         for member, array in ((data.source, update.source), (data.rate, update.rate)):
             member.values, member.packed = pointer(array), array is not None and array.ndim == 3
         data.copy, data.target = pointer(update.copy), pointer(update.target)
+        data.fractions = pointer(update.fractions)
         data.own, data.step, data.num_others = update.own, update.step, len(update.others)
         for i, (weight, array) in enumerate(update.others):
             data.weights[i], data.others[i] = weight, pointer(array)

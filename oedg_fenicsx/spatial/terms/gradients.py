@@ -1,14 +1,11 @@
 """Where the state's gradient occurs in a law, and whether the method can take it there."""
 
-import copy
-from typing import Any
-
 import ufl
 from ufl.algorithms import extract_coefficients
 from ufl.core.expr import Expr
 from ufl.corealg.traversal import unique_pre_traversal
 
-from oedg_fenicsx.physics.law import ConservationLaw, flux_of, viscous_flux_of
+from oedg_fenicsx.physics.law import ConservationLaw, flux_of, viscous_flux_of, with_methods
 from oedg_fenicsx.physics.symbols import expanded
 from oedg_fenicsx.spatial.terms.symbols import Symbols
 
@@ -44,11 +41,12 @@ def separate_diffusion(law: ConservationLaw, s: Symbols) -> ConservationLaw:
         raise ValueError(f"{type(law).__name__}.flux holds a derivative of the state. {cure}")
     at, flat = s.at(whole), ufl.zero(s.grad_u.ufl_shape)
     slope = _slope(whole, s)
-    split: Any = copy.copy(law)
-    split.flux = lambda u: at(u, flat)
-    split.viscous_flux = lambda u, grad_u: at(u, flat) - at(u, grad_u)
-    split.diffusivity = s.at(ufl.sqrt(ufl.inner(slope, slope)))  # It bounds the eigenvalues.
-    return split
+    return with_methods(
+        law,
+        flux=lambda u: at(u, flat),
+        viscous_flux=lambda u, grad_u: at(u, flat) - at(u, grad_u),
+        diffusivity=s.at(ufl.sqrt(ufl.inner(slope, slope))),  # It bounds the eigenvalues.
+    )
 
 
 def _slope(expression: Expr, s: Symbols) -> Expr:

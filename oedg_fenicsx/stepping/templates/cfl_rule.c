@@ -50,6 +50,7 @@ INLINE void consume(struct cfl_rule *step, ptrdiff_t batch) {
   const vec viscous = {{ "viscous_rate(step, batch)" if diffusivity else "splat(0)" }};
   rate += viscous;
   rate = choose(rate == rate, rate, splat(INFINITY));
+  if (step->rates) step->rates[batch] = rate;
   if (largest_lane(rate) <= step->rate) return;
   FOR(lane, W) {
     if (rate[lane] <= step->rate) continue;

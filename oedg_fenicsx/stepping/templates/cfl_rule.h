@@ -13,6 +13,7 @@ struct cfl_rule {
   double overlap;      /* on boxes, the weight of all axes but the fastest */
   struct array state;
   double *records;     /* [side]: a wave speed */
+  vec *rates;          /* [batch]: gets each cell's rate, unless it is NULL */
   double rate;         /* the largest so far; infinite if a speed is not finite */
   int32_t cell;        /* where that is */
   /* For viscous laws only. */

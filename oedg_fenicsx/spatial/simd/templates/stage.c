@@ -94,6 +94,7 @@ static void consume(struct stage *stage, ptrdiff_t batch) {
   }
   facet_terms(stage, batch, u, r);
   invert_mass(stage, batch, r);
+  if (stage->fractions) FOR(i, MODES * N) r[i] *= stage->fractions[batch];
   if (stage->rate.packed) FOR(i, MODES * N) view(stage->rate, sweep, batch, NULL)[i] = r[i];
   else if (stage->rate.values)
     store_double(stage->rate.values, sweep->cells + batch * W, MODES * N, r);

@@ -34,6 +34,7 @@ struct stage {
   vec *copy;               /* gets the source, packed, unless it is NULL */
   vec *target;             /* packed, or NULL */
   double own, step;
+  const vec *fractions;    /* [batch]: a factor on L for each cell, or NULL */
   int32_t num_others;
   void **others;
   uint8_t *packed;         /* whether each of the others is */

@@ -9,7 +9,7 @@ from ufl.core.expr import Expr
 from oedg_fenicsx.physics import fluid
 from oedg_fenicsx.physics.conditions import BoundaryCondition, BoundaryPoint, Where
 from oedg_fenicsx.physics.law import ConservationLaw, call_user, components, entries_of
-from oedg_fenicsx.physics.shallow_water import ShallowWater
+from oedg_fenicsx.water.law import ShallowWater
 
 
 class WaterLevel(BoundaryCondition):

@@ -3,16 +3,14 @@
 On a facet, only the water above the higher of the two beds takes part. That is the hydrostatic
 reconstruction of Audusse, Bouchut, Bristeau, Klein and Perthame (SIAM J. Sci. Comput. 25, 2004).
 Water that falls over a step also gains the force of its drop, as in Chen and Noelle (SIAM J. Numer.
-Anal. 55, 2017). For the level in shore cells, see filters/shores.py.
+Anal. 55, 2017). For the level in partially wet cells, see wetting.py.
 """
 
-import copy
 from collections.abc import Sequence
 
 import ufl
 from ufl.core.expr import Expr
 
-from oedg_fenicsx.filters.shores import Shores
 from oedg_fenicsx.physics.conditions import BoundaryCondition
 from oedg_fenicsx.physics.fluxes import NumericalFlux
 from oedg_fenicsx.physics.law import (
@@ -22,6 +20,7 @@ from oedg_fenicsx.physics.law import (
     flux_of,
     nonconservative_of,
     source_of,
+    with_methods,
 )
 from oedg_fenicsx.physics.symbols import expanded
 from oedg_fenicsx.spatial.terms.convection import convection
@@ -29,15 +28,16 @@ from oedg_fenicsx.spatial.terms.gradients import require_linear
 from oedg_fenicsx.spatial.terms.nonconservative import nonconservative, path_integral
 from oedg_fenicsx.spatial.terms.symbols import Symbols
 from oedg_fenicsx.spatial.terms.term import Term
+from oedg_fenicsx.water.wetting import WettingDrying
 
 # The reciprocal of a smaller depth might overflow.
 _NOTHING = 1e-100
 
 
-def with_shores(
+def well_balanced_terms(
     law: ConservationLaw,
     s: Symbols,
-    shores: Shores,
+    wetting: WettingDrying,
     numerical_flux: NumericalFlux,
     bcs: Sequence[BoundaryCondition],
     outside_states: Sequence[Expr],
@@ -47,10 +47,10 @@ def with_shores(
         term = convection(law, s, numerical_flux, outside_states)
         term += nonconservative(law, s, outside_states)
     else:
-        term = _over_bed(law, s, shores, numerical_flux, outside_states)
+        term = _over_bed(law, s, wetting, numerical_flux, outside_states)
     term += Term(source=source_of(law, s.u, s.x, s.t))
-    if shores.drag is not None:
-        term += Term(source=shores.slowed(s.u, shores.explicit_drag))
+    if wetting.drag is not None:
+        term += Term(source=wetting.friction(s.u, wetting.explicit_drag))
 
     boundary_out = []
     for bc, out in zip(bcs, term.boundary_out, strict=True):
@@ -62,7 +62,7 @@ def with_shores(
 def _over_bed(
     law: ConservationLaw,
     s: Symbols,
-    shores: Shores,
+    wetting: WettingDrying,
     numerical_flux: NumericalFlux,
     outside_states: Sequence[Expr],
 ) -> Term:
@@ -83,15 +83,16 @@ def _over_bed(
         )
         # With the path integral added to the flux outside, the numerical flux shares it out.
         ahead = ufl.outer(path_integral(product, s, {s.u: s.outside}, s.outside - s.u), s.n)
-        joined = copy.copy(law)
-        vars(joined)["flux"] = lambda u: flux_of(law, u) + (ahead if u == s.outside else 0 * ahead)
+        joined = with_methods(
+            law, flux=lambda u: flux_of(law, u) + (ahead if u == s.outside else 0 * ahead)
+        )
         flux = as_state(numerical_flux(joined, s.u, s.outside, s.n), s.u, "The numerical flux")
         drop = ufl.max_value(sill - floors[1] - outside[0], 0)
         fall = s.at(product)(ours, s.steep(ufl.as_vector([-drop] + [0] * (count - 1))))
         return ufl.replace(expanded(flux), {s.u: ours, s.outside: theirs}) + fall
 
-    # In a shore cell, the level less the depth may be below the true bed, which still holds.
-    sill = ufl.max_value(-s.rest[0], shores.bed)
+    # In a partially wet cell, level less depth may be below the true bed, which still holds.
+    sill = ufl.max_value(-s.rest[0], wetting.bed)
     (ours, our_sill), (theirs, their_sill) = s.exchange(ufl.as_vector([-s.rest[0], sill]))
     inner = s.average(out(s.outside, (ours, theirs), ufl.max_value(our_sill, their_sill)))
     return Term(

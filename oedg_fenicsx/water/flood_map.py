@@ -1,14 +1,11 @@
 """The greatest depth that the water has reached."""
 
-from __future__ import annotations
-
 import io
 import logging
 import math
 import os
 import zipfile
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 import ufl
@@ -20,14 +17,21 @@ from oedg_fenicsx._collective import together
 from oedg_fenicsx.checkpoints.blocks import cell_numbers
 from oedg_fenicsx.output import _vtk
 from oedg_fenicsx.output._evaluate import Field, owned_cells
+from oedg_fenicsx.output._fields import View
 from oedg_fenicsx.output._files import replace_file
+from oedg_fenicsx.solver.solution import Solution
+from oedg_fenicsx.solver.solver import Solver
 from oedg_fenicsx.stepping.callback import Callback, Outcome
 from oedg_fenicsx.stepping.schedule import Schedule, same_time
-
-if TYPE_CHECKING:
-    from oedg_fenicsx.solver.solver import Solver
+from oedg_fenicsx.water.law import SOLVER_BEDS
+from oedg_fenicsx.water.wetting import WettingDrying
 
 logger = logging.getLogger("oedg_fenicsx")
+
+
+def wetting_of(solver: Solver) -> WettingDrying | None:
+    """A solver's wetting and drying, if its law dries."""
+    return next((t for t in Solution(solver).treatments if isinstance(t, WettingDrying)), None)
 
 
 class FloodMap(Callback):
@@ -59,13 +63,13 @@ class FloodMap(Callback):
 
     def fields(self) -> dict[str, Expr]:
         """The map's fields by name."""
-        depth, bed = ufl.max_value(self.u, 0), getattr(self._solution, "bed", None)
+        depth, bed = ufl.max_value(self.u, 0), SOLVER_BEDS.get(self._solution)
         return {"depth": depth} | ({} if bed is None else {"level": depth + bed, "bed": bed})
 
     def start(self, solver: Solver, t_end: float) -> None:
         """Begin the map, or continue it if the solver has a past."""
-        shores = solver._problem.shores
-        if shores is None:
+        wetting = wetting_of(solver)
+        if wetting is None:
             raise TypeError(f"A flood map needs a law that dries, not {type(solver.law).__name__}.")
         if self.path is not None:
             with together(solver.mesh.comm):
@@ -75,7 +79,7 @@ class FloodMap(Callback):
             self.mesh = solver.mesh
             space = fem.functionspace(solver.mesh, ("DG", max(solver.degree, 1)))
             self.u = fem.Function(space, name="greatest depth")
-            self._at_nodes = shores.cells.basis.values(space.element.interpolation_points).T
+            self._at_nodes = wetting.cells.basis.values(space.element.interpolation_points).T
             self._values = self.u.x.array.reshape(-1, self._at_nodes.shape[1])[: len(self._cells)]
             if solver.steps:
                 self._resume(solver)
@@ -99,13 +103,14 @@ class FloodMap(Callback):
             self._write(solver)
 
     def _look(self, solver: Solver) -> None:
-        shores, owned = solver._problem.shores, slice(len(self._cells))
-        count = shores.cells.num_components
+        wetting, owned = wetting_of(solver), slice(len(self._cells))
+        assert wetting is not None
+        count = wetting.cells.num_components
         modes = solver.u.x.array[::count].reshape(-1, len(self._at_nodes))[owned].copy()
         depth = modes @ self._at_nodes
-        if shores.bed is not None:
-            pools = shores.pools(solver.u.x.array, self._cells)
-            bed = shores.bed.x.array.reshape(-1, modes.shape[1])[pools.rows] @ self._at_nodes
+        if wetting.bed is not None:
+            pools = wetting.pools(solver.u.x.array, self._cells)
+            bed = wetting.bed.x.array.reshape(-1, modes.shape[1])[pools.rows] @ self._at_nodes
             depth[pools.rows] = pools.shown(depth[pools.rows], bed)[0]
         np.maximum(self._values, depth, out=self._values)
         self.t = solver.t
@@ -139,6 +144,23 @@ class FloodMap(Callback):
                 "between. Give FloodMap and Checkpoints the same `every`.",
                 *(t, solver.t, "misses" if t < solver.t else "keeps the earlier run's depths for"),
             )
+
+
+class FloodView(View):
+    """A flood map in place of a solver, for output."""
+
+    def __init__(self, source: FloodMap) -> None:
+        if source.u is None:
+            raise ValueError("The flood map is empty. Pass it to Solver.run among the callbacks.")
+        super().__init__(source)
+
+    def fields(self) -> dict[str, Expr]:
+        """See `View`."""
+        return self.source.fields()
+
+    def title(self, field: str) -> str | None:
+        """See `View`."""
+        return None if field == "bed" else f"greatest {field} up to t = {self.t:.4g}"
 
 
 def _read(path: Path, shape: tuple[int, int]) -> tuple[float, NDArray]:

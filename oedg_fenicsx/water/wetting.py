@@ -1,7 +1,7 @@
-"""Wetting and drying, for a law that `ConservationLaw.dries`. The arithmetic is in ``shores.c``.
+"""Wetting and drying, for a law that `ConservationLaw.dries`. Its arithmetic is in wetting.c.
 
-Let b be the bed, and h the depth, with the means B and H in a cell. The cell is a *shore cell* if
-H is less than its *rise* D = max b - B. No polynomial can then hold a flat level. So the cell holds
+Let b be the bed, and h the depth, with the means B and H in a cell. The cell is *partially wet*
+if H is less than its *rise* D = max b - B. No polynomial can then hold a flat level. It holds
 
     h = H (1 + lean (B - b) / D),
 
@@ -10,15 +10,16 @@ water is a sheet that runs down the bed, and its level is h + b. With 1 it is a 
 
     B + H - E (1 - sqrt(H / D))^2,
 
-where the *sump* E = min(B - min b, D). That is exact on a straight bed in 1D. The level passes from
-the one to the other as the lean goes from 1/4 to 3/4.
+where the *hollow* E = min(B - min b, D). That is exact on a straight bed in 1D. The level passes
+from the one to the other as the lean goes from 1/4 to 3/4.
 
 A pool keeps a lake at rest, but its flat level is only of first order, and it holds back water that
 flows through. So the level also passes to the sheet's as the speed goes from half of that of waves
 in the depth D to all of it. With a fifth of those speeds, a lake would never come to rest.
 
-Before each stage, the rest state is rewritten in shore cells so that the depth less it is this
-level. The DG operator needs nothing else. After each stage, the cells get their shape back.
+The DG operator and the damping act on the state less a *reference*. Before each stage, that is set
+so that the difference is this level, which makes the scheme well-balanced. In wet cells it is the
+law's rest state. After each stage, partially wet cells get their shape back.
 """
 
 import math
@@ -35,6 +36,7 @@ from dolfinx import fem
 from ufl.core.expr import Expr
 
 from oedg_fenicsx.expressions.lowering import NotPointwiseError
+from oedg_fenicsx.filters.treatment import Treatment
 from oedg_fenicsx.kernels.cellwise import Cellwise
 from oedg_fenicsx.kernels.inputs import Inputs
 from oedg_fenicsx.kernels.kernel import Kernel
@@ -43,13 +45,12 @@ from oedg_fenicsx.kernels.sweep import aligned
 from oedg_fenicsx.meshes import reference
 from oedg_fenicsx.meshes.geometry import Cells
 from oedg_fenicsx.meshes.reference import Floats
+from oedg_fenicsx.modal.layout import Layout
 from oedg_fenicsx.physics.law import (
     ConservationLaw,
     checked_vectors,
     declared_vectors,
     drag_rate_of,
-    nonconservative_of,
-    normal_flux,
 )
 
 # A cell is dry up to this fraction of the greatest mean depth.
@@ -59,20 +60,9 @@ DRY = 1e-10
 _MOST_EXPLICIT = 0.1
 
 
-def whole_flux(law: ConservationLaw, u: Expr, n: Expr) -> Expr:
-    """The normal flux, with the pressure of a law that dries even if that is non-conservative.
-
-    The OE step measures a momentum against this. Without the pressure, it would take noise for
-    shocks whenever the water comes to rest.
-    """
-    flux = normal_flux(law, u, n)
-    pressure = nonconservative_of(law, u / 2, ufl.outer(u, n)) if law.dries is True else None
-    return flux if pressure is None else flux + pressure
-
-
 @dataclass(frozen=True)
 class Pools:
-    """Shore cells that hold water. All but ``rows`` have the shape (rows, 1).
+    """Partially wet cells that hold water. All but ``rows`` have the shape (rows, 1).
 
     Attributes:
         rows: Which of the cells in question they are.
@@ -93,8 +83,8 @@ class Pools:
         return depth + self.share * (pool - depth), bed + self.share * (floor - bed)
 
 
-class Shores:
-    """The part of a `Pipeline` for a law that dries. Creating it is collective.
+class WettingDrying(Treatment):
+    """The treatment of dry and partially wet cells, and of stiff friction. Collective.
 
     Args:
         cells: The cells.
@@ -106,11 +96,13 @@ class Shores:
 
     Attributes:
         bed: The bed, in the solver's polynomials, or None.
-        given_rest: With a bed, the rest state before it was rewritten.
+        reference: With a bed, what the state differs from by its level.
         moving: For each component, whether it belongs to a vector.
         drag: The law's rate of drag, or None.
         explicit_drag: The part of it that the DG operator is to hold.
     """
+
+    template, hooks = "water/templates/wetting", ("before", "apply")
 
     def __init__(
         self,
@@ -131,7 +123,7 @@ class Shores:
             )
         self.bed: fem.Function | None = None
         if rest is not None:
-            self.given_rest = rest.copy()
+            self.reference = rest.copy()
             self.bed = fem.Function(fem.functionspace(cells.mesh, cells.basis.element), name="bed")
             self.bed.x.array[:] = -rest.x.array[::count]
             self._bed = self.bed.x.array.reshape(-1, cells.basis.size)
@@ -151,12 +143,12 @@ class Shores:
             raise ValueError(f"The friction cannot be evaluated at a point: {error}.") from None
         self._num_fields = len(pointwise.fields)
 
-    def slowed(self, u: Expr, rate: Expr) -> Expr:
+    def friction(self, u: Expr, rate: Expr) -> Expr:
         """The source of a drag at some rate."""
         return ufl.as_vector([-rate * u[c] * moves for c, moves in enumerate(self.moving)])
 
-    def context(self) -> dict[str, Any]:
-        """What ``shores.c`` reads."""
+    def context(self, layout: Layout) -> dict[str, Any]:
+        """See `Treatment`."""
         return {
             "has_bed": self.bed is not None,
             "has_friction": self.drag is not None,
@@ -167,29 +159,31 @@ class Shores:
             "num_shore_fields": self._num_fields,
         }
 
-    def arrays(self) -> dict[str, Any]:
-        """The members of ``struct shores``."""
+    def attach(self, kernel: Kernel, sums: Floats) -> None:
+        """See `Treatment`."""
+        self._kernel = kernel
         if self._rest is None:
-            return {}
+            return
         sweep = self.cells.sweep
-        return {
+        arrays = {
             "bed": self._bed,
-            "flat": self.given_rest.x.array,
-            "rest": self._rest.x.array,
+            "flat": self._rest.x.array,
+            "reference": self.reference.x.array,
             "pools": self._pools,
             "relief": sweep.pack_with_ghosts(lambda cells: self._relief[cells]),
             "touched": np.zeros(len(sweep.cells), dtype=np.int32),
         }
+        kernel.bind(wetting=arrays)
 
-    def prepare(self, kernel: Kernel, source: Floats, step: float) -> None:
-        """See `Pipeline.prepare`."""
-        self._kernel = kernel
-        self._inputs.refresh(kernel, "shores.inputs")
+    def before_stage(self, source: Floats, step: float) -> None:
+        """Find the levels, and the depth that counts as dry."""
+        kernel = self._kernel
+        self._inputs.refresh(kernel, "wetting.inputs")
         deepest = np.array([self._find_levels(source)])
         self.cells.comm.Allreduce(MPI.IN_PLACE, deepest, op=MPI.MAX)
-        kernel.data.shores.dry, kernel.data.shores.step = DRY * deepest[0], max(step, 0)
+        kernel.data.wetting.dry, kernel.data.wetting.step = DRY * deepest[0], max(step, 0)
 
-    def settled(self, state: Floats) -> Floats:
+    def preview(self, state: Floats) -> Floats:
         """A stage's result with the means that it will have, once stiff drag has acted. Local."""
         if self.drag is None:
             return state
@@ -197,29 +191,40 @@ class Shores:
         kernel.functions.settle_means(kernel.data, kernel.pointer(copy), copy.ndim == 3, batches)
         return copy
 
+    def show(self, u: fem.Function, points: Any, state: Floats) -> dict[fem.Function, Floats]:
+        """The water under each pool's level, and so the shoreline within its cell."""
+        if self.bed is None:
+            return {}
+        state, bed = state.copy(), points.value(self.bed).copy()
+        pools = self.pools(u.x.array, points.cells)
+        depth, bed[pools.rows] = pools.shown(state[pools.rows, :, 0], bed[pools.rows])
+        means = self.cells.means(u.x.array, points.cells[pools.rows])[:, None]
+        state[pools.rows] = depth[..., None] * (means / means[..., :1])
+        return {u: state, self.bed: bed[..., None]}
+
     def still_depth(self, cells: Cells, level: Floats) -> Floats:
         """The modes of the depth in some cells that hold flat levels, shape (C, modes)."""
         constant = self.cells.basis.constant
         if self.bed is None:
             return np.outer(np.maximum(level, 0) / constant, np.eye(self.cells.basis.size)[0])
-        mean, rise, sump = self._relief[cells, :3].T
+        mean, rise, hollow = self._relief[cells, :3].T
         # The level is a quadratic in the square root of H / D.
-        height = np.maximum(level - mean + sump, 0)
-        shore = level - mean < rise
+        height = np.maximum(level - mean + hollow, 0)
+        partial = level - mean < rise
         with np.errstate(invalid="ignore", divide="ignore"):
-            root = height / (sump + np.sqrt(sump**2 + (rise - sump) * height))
-        share = np.where(shore, np.where(height > 0, root**2, 0), 1)
+            root = height / (hollow + np.sqrt(hollow**2 + (rise - hollow) * height))
+        share = np.where(partial, np.where(height > 0, root**2, 0), 1)
         modes = -share[:, None] * self._bed[cells]
-        modes[:, 0] += np.where(shore, share * (rise + mean), level) / constant
+        modes[:, 0] += np.where(partial, share * (rise + mean), level) / constant
         return modes
 
     def pools(self, state: Floats, cells: Cells) -> Pools:
-        """The pools of a state among some cells. Local, once `prepare` has been called."""
+        """The pools of a state among some cells. Local."""
         self._find_levels(state)
         rows = np.flatnonzero(self._pools[cells, 0])
         share, level = self._pools[cells[rows], :, None].swapaxes(0, 1)
-        mean, _, sump = self._relief[cells[rows], :3, None].swapaxes(0, 1)
-        return Pools(rows, share, level, mean - sump)
+        mean, _, hollow = self._relief[cells[rows], :3, None].swapaxes(0, 1)
+        return Pools(rows, share, level, mean - hollow)
 
     def _find_levels(self, state: Floats) -> float:
         kernel, batches = self._kernel, len(self.cells.sweep.cells)
@@ -227,9 +232,9 @@ class Shores:
         return kernel.functions.find_levels(kernel.data, values, state.ndim == 3, batches)
 
     def _survey_bed(self, points: Floats) -> Floats:
-        """The ``relief`` of ``shores.c``, shape (cells, 5).
+        """The ``relief`` of ``wetting.c``, shape (cells, 5).
 
-        Its columns are the mean, the rise, the sump, the mean less the lowest point, and the rise
+        Its columns are the mean, the rise, the hollow, the mean less the lowest point, and the rise
         over the sum of the squares of the higher modes.
         """
         basis, higher = self.cells.basis, self._bed[:, 1:]
@@ -244,7 +249,7 @@ class Shores:
         rise = (1 + 1e-6) * np.maximum(inner.max(axis=1), corners.max(axis=1)).clip(0)
         pit = -np.minimum(inner.min(axis=1), corners.min(axis=1)).clip(None, 0)
         # Water drains only through the operator's points, so a pool must not start below those.
-        sump = np.clip(-inner.min(axis=1), 0, rise)
+        hollow = np.clip(-inner.min(axis=1), 0, rise)
         squares = np.maximum((higher**2).sum(axis=1), math.ulp(0))
         mean = basis.constant * self._bed[:, 0] + offset
-        return np.column_stack([mean, rise, sump, pit, rise / squares])
+        return np.column_stack([mean, rise, hollow, pit, rise / squares])

@@ -3,14 +3,14 @@
 import numpy as np
 from dolfinx import fem
 
-from oedg_fenicsx.filters.shores import Shores
 from oedg_fenicsx.kernels.cellwise import Cellwise
 from oedg_fenicsx.meshes.geometry import Cells, Geometry
 from oedg_fenicsx.meshes.reference import Floats
 from oedg_fenicsx.modal.basis import ModalBasis
-from oedg_fenicsx.physics.law import ConservationLaw
-from oedg_fenicsx.physics.shallow_water import StillWater
+from oedg_fenicsx.spatial.discretisation import Discretisation
 from oedg_fenicsx.spatial.projection import InitialData
+from oedg_fenicsx.water.discretisation import WaterDiscretisation
+from oedg_fenicsx.water.law import StillWater
 
 
 class StillData(InitialData):
@@ -24,26 +24,26 @@ class StillData(InitialData):
         self._modes = basis.values(self._rule.points)  # (Q, modes)
         self._flat_levels = np.full(geometry.num_owned, np.nan)
 
-    def fit(self, law: ConservationLaw, shores: Shores | None) -> None:
+    def fit(self, problem: Discretisation) -> None:
         """Take the solver's bed, before `project`."""
-        if shores is None:
-            raise ValueError(f"Still water is no state of {type(law).__name__}.")
-        self.shores = shores
+        if not isinstance(problem, WaterDiscretisation):
+            raise ValueError(f"Still water is no state of {type(problem.law).__name__}.")
+        self._wetting = problem.wetting
 
     def project(self, cells: Cellwise, u: fem.Function) -> None:
         """Project the depth. Where the level is flat, make it the one that the cell then holds."""
         super().project(cells, u)
         flat = np.flatnonzero(~np.isnan(self._flat_levels))
         modes = u.x.array.reshape(-1, cells.basis.size, self.num_components)
-        modes[flat, :, 0] = self.shores.still_depth(flat, self._flat_levels[flat])
+        modes[flat, :, 0] = self._wetting.still_depth(flat, self._flat_levels[flat])
         u.x.scatter_forward()
 
     def _values(self, cells: Cells) -> Floats:
         level = self._level._checked(cells, self._level._values(cells))[..., 0]  # (C, Q)
         flat = np.ptp(level, axis=1) <= 1e-14 * np.abs(level[:, 0])
         self._flat_levels[cells] = np.where(flat, level[:, 0], np.nan)
-        if self.shores.bed is not None:
-            bed = self.shores.bed.x.array.reshape(-1, self._modes.shape[1])
+        if self._wetting.bed is not None:
+            bed = self._wetting.bed.x.array.reshape(-1, self._modes.shape[1])
             level = level - bed[cells] @ self._modes.T
         values = np.zeros((*level.shape, self.num_components))
         values[..., 0] = np.maximum(level, 0)

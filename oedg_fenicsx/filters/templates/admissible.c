@@ -1,5 +1,5 @@
 {% from "kernels/templates/macros.c" import pointwise %}
-/* Quantities that must not be negative: the bounds, and then those that the law keeps positive. */
+/* The admissible set of filters/admissible.py, and whether the cells' means lie in it. */
 
 enum {
   CONSTRAINTS = {{ num_constraints }},
@@ -14,23 +14,23 @@ static const double ROUND_OFF = {{ round_off | c }};
 {{ pointwise("wave_range", wave_range) }}
 {% for name in ["constraints", "constraint_sizes"] %}
 INLINE void {{ name }}_at(const struct filter *filter, ptrdiff_t batch, const vec *u, vec *out) {
-  const struct inputs *in = &filter->constraints.inputs;
+  const struct inputs *in = &filter->limiter.inputs;
   {{ name }}(in->parameter, in->field + batch * CONSTRAINT_FIELDS, u, out);
 }
 
 {% endfor %}
 /* The speeds of a state's slowest and fastest wave along each of its cell's normals. */
 INLINE void waves_at(const struct filter *filter, ptrdiff_t batch, const vec *u, vec waves[][2]) {
-  const struct constraints *c = &filter->constraints;
+  const struct limiter *c = &filter->limiter;
   UNROLL FOR(f, FACETS)
     wave_range(c->inputs.parameter, c->inputs.field + batch * CONSTRAINT_FIELDS, u,
                c->normals + (batch * FACETS + f) * DIM, waves[f]);
 }
 
-/* Some means are not above zero. That is sound where the law still has waves, as on dry land.
+/* Some means are not above zero. That is sound where the law still has finite waves.
    Whether a mean is below zero by more than round-off depends on the size of the state in the whole
    domain, so the largest excess is kept for later. */
-static void look_closer(struct filter *filter, int batch, const vec *mean, const vec *value,
+static void check_low_means(struct filter *filter, int batch, const vec *mean, const vec *value,
                         mask *sound) {
   vec waves[FACETS][2], speeds = splat(0), total = splat(0);
   waves_at(filter, batch, mean, waves);
@@ -39,16 +39,20 @@ static void look_closer(struct filter *filter, int batch, const vec *mean, const
   FOR(i, CONSTRAINTS) {
     if (i >= BOUNDS) sound[i] = (value[i] > 0) | (speeds + magnitude(value[i]) < INFINITY);
     if (VACUUM) sound[i] |= total == 0;
-    double *noted = filter->constraints.excesses + 2 * i;
+    double *noted = filter->limiter.excesses + 2 * i;
     FOR(lane, W)
-      if (-value[i][lane] > noted[0])
+      if (-value[i][lane] > noted[0]) {
         noted[0] = -value[i][lane], noted[1] = filter->sweep.cells[batch * W + lane];
+        *filter->limiter.any_excess = 1;
+      }
   }
 }
 
 /* Which means are sound, for each constraint. */
-INLINE void check_means(struct filter *filter, int batch, const vec *mean, mask *sound) {
-  vec value[CONSTRAINTS], size[CONSTRAINTS], *largest = filter->constraints.sizes;
+INLINE void limiter_survey(struct filter *filter, int batch, const struct cells *cells,
+                           mask *sound) {
+  const vec *mean = cells->mean;
+  vec value[CONSTRAINTS], size[CONSTRAINTS], *largest = filter->limiter.sizes;
   mask clear = ~(mask){0};
   constraints_at(filter, batch, mean, value);
   constraint_sizes_at(filter, batch, mean, size);
@@ -57,5 +61,5 @@ INLINE void check_means(struct filter *filter, int batch, const vec *mean, mask 
     sound[i] = ~(mask){0};
     clear &= i < BOUNDS ? value[i] >= 0 : value[i] > 0;
   }
-  if (any(~clear)) look_closer(filter, batch, mean, value, sound);
+  if (any(~clear)) check_low_means(filter, batch, mean, value, sound);
 }

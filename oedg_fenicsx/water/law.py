@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import basix
 import basix.ufl
@@ -19,6 +20,9 @@ from oedg_fenicsx.physics.law import dimension
 
 # Less is no depth, in any units. Its powers in the law's terms are still far from underflow.
 _NOTHING = 1e-100
+
+# For each solver's solution, the bed as that solver holds it, or None.
+SOLVER_BEDS: WeakKeyDictionary[Expr, fem.Function | None] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -124,7 +128,8 @@ class ShallowWater(fluid.Fluid):
         fields = {"depth": u[0], "velocity": self.velocity(u)}
         if self._given("bed") is None:
             return fields
-        bed = u.bed if hasattr(u, "bed") else self._as_ufl("bed", u)
+        bed = SOLVER_BEDS.get(u) if isinstance(u, fem.Function) else None
+        bed = self._as_ufl("bed", u) if bed is None else bed
         return fields | {"level": u[0] + bed, "bed": bed}
 
     def derived_fields(self, u: Expr) -> dict[str, Expr]:

@@ -1,0 +1,26 @@
+"""What output may read of a solver, beyond its public attributes."""
+
+from oedg_fenicsx.filters.treatment import Treatment
+from oedg_fenicsx.solver.solver import Solver
+from oedg_fenicsx.spatial.discretisation import Discretisation
+
+
+class Solution:
+    """A solver's discrete problem and treatments, which it replaces when it is set up again."""
+
+    def __init__(self, solver: Solver) -> None:
+        self._integrator = solver._integrator
+
+    @property
+    def problem(self) -> Discretisation:
+        """The problem of the last step. Local."""
+        return self._integrator.parts.problem
+
+    @property
+    def treatments(self) -> list[Treatment]:
+        """What is done to each stage, in order. Each has its way to `show` a state. Local."""
+        return self._integrator.parts.pipeline.treatments
+
+    def current_problem(self) -> Discretisation:
+        """The problem with any change that a user has made since. Collective."""
+        return self._integrator.refresh().problem
