@@ -10,6 +10,7 @@ from basix import CellType
 from ..._collective import format_point
 from ..geometry import adjugate
 from .contents import Contents, Elements, MeshFileError, lagrange
+from .seams import periodic_images
 
 logger = logging.getLogger(__name__)
 
@@ -50,6 +51,11 @@ def make_cells(contents: Contents, periodic: bool) -> Cells:
         raise MeshFileError("it has no cells. " + _NO_CELLS.format(*wanted))
     blocks = [block for block in elements if block.dim == dim]
     cell = _common_shape({block.cell for block in blocks})
+    if any(block.cell != cell for block in blocks):
+        logger.warning(
+            "The mesh mixes triangles and quadrilaterals; each quadrilateral is split into two "
+            "triangles."
+        )
     degree = max(block.degree for block in blocks)
     _check_coordinates(np.concatenate([contents.x[block.nodes.ravel()] for block in blocks]), dim)
 
@@ -62,7 +68,7 @@ def make_cells(contents: Contents, periodic: bool) -> Cells:
     _check_volumes(cell, degree, x)
     _check_neighbours(cell, vertices, x)
 
-    number = _periodic_images(contents) if periodic else np.arange(len(contents.x))
+    number = periodic_images(contents) if periodic else np.arange(len(contents.x))
     used = np.unique(number[vertices])
     number = np.where(np.isin(number, used), np.searchsorted(used, number), -1)
     vertices = number[vertices]
@@ -90,12 +96,30 @@ def entity_numbers(vertices: np.ndarray) -> np.ndarray:
     return numbers
 
 
+def require_facets(contents: Contents, dim: int) -> None:
+    """Refuse an element of a boundary that is no facet of a cell, and so would be lost."""
+    cells = [block for block in contents.elements if block.dim == dim]
+    _common_shape({block.cell for block in cells})
+    facets = np.concatenate(
+        [block.vertices[:, f] for block in cells for f in basix.topology(block.cell)[-2]]
+    )
+    for block in (block for block in contents.elements if block.dim == dim - 1):
+        vertices, stray = block.vertices, np.full(len(block.nodes), True)
+        if vertices.shape[1] == facets.shape[1]:
+            near = facets[np.isin(facets, vertices).all(axis=1)]
+            numbers = entity_numbers(np.concatenate([vertices, near]))
+            stray = ~np.isin(numbers[: len(vertices)], numbers[len(vertices) :])
+        if stray.any():
+            name = contents.names[dim - 1, block.tags[stray][0, 0]]
+            raise MeshFileError(
+                f"the boundary {name!r} has an element that is no side of a cell, near "
+                f"{format_point(contents.x[vertices[stray][0], :dim].mean(axis=0))}. The file is "
+                "truncated or inconsistent."
+            )
+
+
 def _common_shape(shapes: set[CellType]) -> CellType:
     if shapes == {CellType.triangle, CellType.quadrilateral}:
-        logger.warning(
-            "The mesh mixes triangles and quadrilaterals; each quadrilateral is split into two "
-            "triangles."
-        )
         return CellType.triangle
     if len(shapes) > 1 or shapes & {CellType.prism, CellType.pyramid}:
         raise MeshFileError(
@@ -202,25 +226,3 @@ def _check_joined_edges(cell: CellType, vertices: np.ndarray, x: np.ndarray) -> 
             f"it is too coarse near {format_point(places[bad][0].mean(axis=0))}: a periodic "
             "direction needs at least 3 cells."
         )
-
-
-def _periodic_images(contents: Contents) -> np.ndarray:
-    """For each node, the first of all nodes that are the same point of the periodic domain."""
-    if not contents.periodic:
-        raise MeshFileError(
-            "periodic=True needs a $Periodic section, and it has none. Declare the sides with "
-            "Periodic Curve or Periodic Surface, and put both in physical groups."
-        )
-    tolerance = 1e-7 * np.ptp(contents.x, axis=0).max()
-    for pairs in contents.periodic:
-        if np.ptp(np.diff(contents.x[pairs], axis=1), axis=0).max() > tolerance:
-            raise MeshFileError(
-                f"its periodic side through {format_point(contents.x[pairs[0, 0]])} is not a "
-                "translation of its partner. Rotated sides cannot be joined."
-            )
-    pairs = np.concatenate(contents.periodic)
-    image = np.arange(len(contents.x))
-    while (image[pairs[:, 0]] != image[pairs[:, 1]]).any():  # A corner is reached in several hops.
-        lowest = image[pairs].min(axis=1)
-        np.minimum.at(image, pairs.ravel(), np.repeat(lowest, 2))
-    return image

@@ -1,9 +1,10 @@
 """What a mesh file holds, whatever its format."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 
 import basix
+import dolfinx
 import numpy as np
 from basix import CellType
 
@@ -43,6 +44,10 @@ class Elements:
         offsets = basix.geometry(self.cell)[:, None] - self.reference
         return self.nodes[:, np.abs(offsets).sum(axis=2).argmin(axis=1)]
 
+    def rows(self, chosen: np.ndarray) -> "Elements":
+        """Some of the elements."""
+        return replace(self, nodes=self.nodes[chosen], tags=self.tags[chosen])
+
     def map(self, x: np.ndarray, points: np.ndarray) -> np.ndarray:
         """Map reference points to every element; the result has shape (elements, points, 3)."""
         element = _geometry_element(self.cell, self.degree, len(self.reference))
@@ -70,6 +75,16 @@ class Contents:
     names: dict[tuple[int, int], str] = field(default_factory=dict)
     model_dim: int = 0
     periodic: list[np.ndarray] = field(default_factory=list)
+
+
+def from_vtk(cell: CellType, degree: int, nodes: np.ndarray, tags: np.ndarray) -> Elements:
+    """Elements whose nodes are in VTK's order."""
+    if cell == CellType.point:
+        return Elements(cell, degree, np.zeros((1, 0)), nodes, tags)
+    count = nodes.shape[1]
+    if cell not in (CellType.prism, CellType.pyramid):  # These are refused, in whatever order.
+        nodes = nodes[:, dolfinx.cpp.io.perm_vtk(dolfinx.mesh.CellType[cell.name], count)]
+    return Elements(cell, degree, lagrange(cell, degree).points[:count], nodes, tags)
 
 
 @cache

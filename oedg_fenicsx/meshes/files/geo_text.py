@@ -11,7 +11,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-_INCLUDE = re.compile(rb'\b(?:Include|Merge)\s*"([^"\n]+\.geo)"', re.IGNORECASE)
+_INCLUDE = re.compile(rb'\b(Include|Merge)\s*"([^"\n]+)"', re.IGNORECASE)
+# Include runs any file as a script. Merge does so with these, and reads others as data.
+_SCRIPTS = (".geo", ".geo_unrolled", ".pro", ".dat", ".opt", ".par", ".inc", ".txt", "")
 
 
 @contextmanager
@@ -53,9 +55,11 @@ def _texts(script: Path, found: dict[Path, bytes | None]) -> dict[Path, bytes | 
     text = re.sub(rb"\r(?!\r*\n)", b"\n", text.removesuffix(b"\x1a"))  # DOS ends files so.
     text += b"" if text.endswith(b"\n") else b"\n"
     found[script] = None if text == saved else text
-    for name in _INCLUDE.findall(text):
+    for command, name in _INCLUDE.findall(text):
         path = script.parent / name.decode(errors="surrogateescape")
+        if command.lower() == b"merge" and path.suffix.lower() not in _SCRIPTS:
+            continue
         with suppress(OSError):  # Gmsh will say so, if it gets there.
-            if (path := path.parent.resolve() / path.name) not in found:
+            if (path := path.parent.resolve() / path.name) not in found and path.is_file():
                 _texts(path, found)
     return found

@@ -13,7 +13,8 @@ from basix import CellType
 
 from .contents import Contents, Elements, MeshFileError
 from .geo_text import as_plain_text
-from .msh_checks import checked_msh, decoded, physical_names
+from .msh_checks import checked_msh, physical_names
+from .text import decoded
 
 _CELLS = {cell.name.capitalize(): cell for cell in CellType} | {"Line": CellType.interval}
 # Gmsh's reference cells of these shapes span [-1, 1], and Basix's [0, 1].

@@ -6,6 +6,7 @@ import re
 import numpy as np
 
 from .contents import MeshFileError
+from .text import decoded
 
 
 def checked_msh(data: bytes) -> tuple[bytes, int]:
@@ -76,11 +77,3 @@ def _claimed_count(data: bytes, section: str, packed_size: int | None) -> int:
     little = re.match(rb"[^\n]*\n[^\n]*\n\x01", data) is not None  # The header holds a binary 1.
     dtype = f"{'<' if little else '>'}u{packed_size}"
     return int(np.frombuffer(start.ljust(200, b"\0"), dtype, count=length).max())
-
-
-def decoded(name: bytes) -> str:
-    """A group's name, from UTF-8 or else from Windows-1252."""
-    try:
-        return name.decode()
-    except UnicodeDecodeError:
-        return name.decode("cp1252", errors="replace")

@@ -7,11 +7,10 @@ import math
 from pathlib import Path
 from xml.etree import ElementTree
 
-import dolfinx
 import numpy as np
 from basix import CellType
 
-from .contents import Contents, Elements, MeshFileError, lagrange
+from .contents import Contents, Elements, MeshFileError, from_vtk
 
 # The shape and, by the number of nodes, the degree of each family of topology types.
 _TYPES = {
@@ -63,12 +62,7 @@ def _elements(grid: ElementTree.Element, path: Path, node_count: int) -> Element
         )
     if nodes.size and not 0 <= nodes.min() <= nodes.max() < node_count:
         raise MeshFileError("it refers to nodes that it does not list. The file is damaged.")
-    count = nodes.shape[1]
-    degree, reference = degrees[count], np.zeros((1, 0))
-    if cell != CellType.point:
-        nodes = nodes[:, dolfinx.cpp.io.perm_vtk(dolfinx.mesh.CellType[cell.name], count)]
-        reference = lagrange(cell, degree).points[:count]
-    return Elements(cell, degree, reference, nodes, _tags(grid, path, len(nodes)))
+    return from_vtk(cell, degrees[nodes.shape[1]], nodes, _tags(grid, path, len(nodes)))
 
 
 def _tags(grid: ElementTree.Element, path: Path, count: int) -> np.ndarray:
