@@ -62,6 +62,12 @@ def test_both_gases_have_fields_for_pictures(law):
     density = 1 + 0.3 * x[0] + 0.4 * x[1]
     fields = law.derived_fields(law.from_primitive(density, [-x[1], 2 * x[0]], density / 1.4))
     expected = {"mach": np.hypot(0.2, 0.6), "schlieren": 0.5, "vorticity": 3}
+    heating = 1 + 0.2 * 0.4
+    expected |= {
+        "temperature": 1 / 1.4,
+        "total_temperature": heating / 1.4,
+        "total_pressure": (1 + 0.3 * 0.3 + 0.4 * 0.2) / 1.4 * heating**3.5,
+    }
     assert {name: value(mesh, field) for name, field in fields.items()} == approx(expected)
 
 

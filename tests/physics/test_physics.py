@@ -130,7 +130,15 @@ def test_hllc_is_the_formula_with_star_states(dim, seed):
     u, v, p, m, s = (a, v_a, p_a, m_a, slow) if contact >= 0 else (b, v_b, p_b, m_b, fast)
     energy = u[-1] / u[0] + (contact - v @ n) * (contact + p / m)
     star = m / (s - contact) * np.array([1, *(v + (contact - v @ n) * n), energy])
-    assert_allclose(value(HLLC, GAS, a, b, n), plain_flux(GAS, u, n) + s * (star - u), atol=1e-12)
+    toro = plain_flux(GAS, u, n) + s * (star - u)
+
+    # In more than one dimension, a share of HLL keeps shocks whole.
+    sound = np.sqrt(GAMMA * (p_a + p_b) / (a[0] + b[0]))
+    mach, shear = (np.linalg.norm(v - (v @ n) * n) / (2 * sound) for v in (v_a + v_b, v_a - v_b))
+    shock = (mach * (p_a - p_b) / (p_a + p_b)) ** 2
+    share = shock / (shock + ((a[0] - b[0]) / (a[0] + b[0])) ** 2 + shear**2 + 1e-10)
+    blend = toro + share * (value(HLL, GAS, a, b, n) - toro)
+    assert_allclose(value(HLLC, GAS, a, b, n), blend, atol=1e-12)
 
 
 @given(dimensions, seeds, st.floats(-0.5, 0.5))
@@ -198,17 +206,18 @@ def test_the_far_field_takes_each_wave_from_where_it_comes(law, dim, seed):
     state = value(far_field, law, inside, free, n)
     gamma = GAMMA if law is GAS else 2
 
-    def invariant(u, sign):
-        v, _, sound = primitive(law, u)
-        return v @ n + sign * 2 * sound / (gamma - 1)
+    def invariant(u, sign, entropy_of):
+        """For a gas with this velocity and pressure, on the isentrope of another state."""
+        (v, p, _), (_, p_0, sound) = primitive(law, u), primitive(law, entropy_of)
+        return v @ n + sign * 2 * sound * (p / p_0) ** ((gamma - 1) / (2 * gamma)) / (gamma - 1)
 
     def carried(u):
         """Entropy, which is constant in shallow water, and the tangential velocity."""
         v, p, _ = primitive(law, u)
         return [p / u[0] ** gamma, *(v - (v @ n) * n)]
 
-    assert invariant(state, +1) == pytest.approx(invariant(inside, +1))
-    assert invariant(state, -1) == pytest.approx(invariant(free, -1))
+    assert invariant(state, +1, inside) == pytest.approx(invariant(inside, +1, inside))
+    assert invariant(state, -1, free) == pytest.approx(invariant(free, -1, free))
     leaves = primitive(law, state)[0] @ n > 0
     assert_allclose(carried(state), carried(inside if leaves else free), atol=1e-12)
 
