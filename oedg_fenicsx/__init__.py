@@ -31,6 +31,7 @@ from oedg_fenicsx.physics.conditions import (
 )
 from oedg_fenicsx.physics.euler import Euler
 from oedg_fenicsx.physics.fluxes import flux_hll, flux_hllc, flux_llf
+from oedg_fenicsx.physics.gas_conditions import PressureOutlet, StagnationInlet
 from oedg_fenicsx.physics.law import ConservationLaw
 from oedg_fenicsx.physics.navier_stokes import NavierStokes, NoSlipWall, Sutherland
 from oedg_fenicsx.physics.scalar import Advection, Burgers
@@ -65,6 +66,7 @@ __all__ = [
     "OEFilter",
     "Outflow",
     "PositivityLimiter",
+    "PressureOutlet",
     "Probes",
     "Progress",
     "Residue",
@@ -72,6 +74,7 @@ __all__ = [
     "ShallowWater",
     "SlipWall",
     "Solver",
+    "StagnationInlet",
     "StopRun",
     "Sutherland",
     "TimeSeries",

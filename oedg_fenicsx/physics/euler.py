@@ -8,6 +8,7 @@ from ufl.core.expr import Expr
 
 from oedg_fenicsx.physics import fluid
 from oedg_fenicsx.physics.law import dimension
+from oedg_fenicsx.physics.values import positive
 
 
 class Euler(fluid.Fluid):
@@ -15,12 +16,16 @@ class Euler(fluid.Fluid):
 
     Args:
         gamma: The ratio of specific heats.
+        gas_constant: R in ``pressure = density R temperature``: 287.05 for air in SI units.
     """
 
-    def __init__(self, gamma: float = 1.4) -> None:
+    gas_constant: Any = 1.0
+
+    def __init__(self, gamma: float = 1.4, *, gas_constant: float = 1.0) -> None:
         if not isinstance(gamma, Expr) and not 1 < gamma < math.inf:
             raise ValueError(f"gamma must be a finite number above 1, such as 1.4, not {gamma}.")
         self.gamma = gamma
+        self.gas_constant = positive("gas_constant", gas_constant)
 
     def from_primitive(self, density: Any, velocity: Any, pressure: Any) -> Any:
         """The conserved state, from numbers, arrays or UFL.
@@ -41,6 +46,10 @@ class Euler(fluid.Fluid):
         """The pressure of a state."""
         kinetic = ufl.dot(fluid.momentum(u), self.velocity(u)) / 2
         return (self.gamma - 1) * (u[dimension(u) + 1] - kinetic)
+
+    def temperature(self, u: Expr) -> Expr:
+        """The temperature of a state."""
+        return self.pressure(u) / (self.gas_constant * u[0])
 
     def sound_speed(self, u: Expr) -> Expr:
         """The speed of sound of a state."""
@@ -65,17 +74,45 @@ class Euler(fluid.Fluid):
         return {"density": u[0], "velocity": self.velocity(u), "pressure": self.pressure(u)}
 
     def derived_fields(self, u: Expr) -> dict[str, Expr]:
-        """The Mach number, the magnitude of the density's gradient, and beyond 1D the vorticity."""
+        """Mach number, temperature, total pressure and temperature, schlieren and vorticity.
+
+        The schlieren is the magnitude of the density's gradient. In 1D there is no vorticity.
+        """
         v, slope = self.velocity(u), ufl.grad(u[0])
+        mach = ufl.sqrt(ufl.dot(v, v)) / self.sound_speed(u)
+        # A subclass may use the name for something else.
+        temperature, heating = Euler.temperature(self, u), 1 + (self.gamma - 1) / 2 * mach**2
         fields = {
-            "mach": ufl.sqrt(ufl.dot(v, v)) / self.sound_speed(u),
+            "mach": mach,
+            "temperature": temperature,
+            "total_pressure": self.pressure(u) * heating ** (self.gamma / (self.gamma - 1)),
+            "total_temperature": temperature * heating,
             "schlieren": ufl.sqrt(ufl.dot(slope, slope)),
         }
         return fields | ({"vorticity": ufl.curl(v)} if dimension(u) > 1 else {})
 
     def far_field(self, inside: Expr, free: Expr, n: Expr) -> Expr:
-        """Riemann invariants along the normal; entropy and tangential velocity from upstream."""
-        upstream, velocity, sound = fluid.meet_invariants(self, inside, free, n, self.gamma)
-        density = upstream[0] * (sound / self.sound_speed(upstream)) ** (2 / (self.gamma - 1))
-        subsonic = self.from_primitive(density, velocity, density * sound**2 / self.gamma)
+        """Riemann invariants along the normal; entropy and tangential velocity from upstream.
+
+        ``v.n +- 2 c / (gamma - 1)`` is invariant only at constant entropy. So each gas keeps its
+        own on its own isentrope, and the two meet at one pressure and normal velocity: this is the
+        Riemann problem, with both of its waves taken as isentropic.
+        """
+        gamma, factor = self.gamma, 2 / (self.gamma - 1)
+        v_in, v_free = (ufl.dot(self.velocity(u), n) for u in (inside, free))
+        c_in, c_free = self.sound_speed(inside), self.sound_speed(free)
+        # The factors by which the speeds of sound change, which go as p^((gamma - 1) / (2 gamma)).
+        ratio = (self.pressure(inside) / self.pressure(free)) ** (1 / (factor * gamma))
+        of_inside = (c_in + c_free + (v_in - v_free) / factor) / (c_in + ratio * c_free)
+        of_inside = ufl.max_value(of_inside, 1e-3)  # Streams that part fast leave a vacuum.
+        normal = v_in + factor * c_in * (1 - of_inside)
+
+        upstream = ufl.conditional(ufl.gt(normal, 0), inside, free)
+        change = ufl.conditional(ufl.gt(normal, 0), of_inside, ratio * of_inside)
+        velocity, compression = self.velocity(upstream), change**factor
+        subsonic = self.from_primitive(
+            upstream[0] * compression,
+            velocity + (normal - ufl.dot(velocity, n)) * n,
+            self.pressure(upstream) * compression * change**2,
+        )
         return fluid.unless_supersonic(self, subsonic, inside, free, n)

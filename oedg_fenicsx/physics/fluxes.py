@@ -15,6 +15,10 @@ from oedg_fenicsx.physics.law import ConservationLaw, dimension, magnitude, norm
 
 NumericalFlux = Callable[[ConservationLaw, Expr, Expr, Expr], Expr]
 
+# Smaller relative jumps leave `flux_hllc` unblended, so that it is smooth at a uniform state.
+# Stripes behind a shock stay about this small.
+_FAINT = 1e-5
+
 
 def flux_llf(law: ConservationLaw, inside: Expr, outside: Expr, n: Expr) -> Expr:
     """The local Lax-Friedrichs, or Rusanov, flux. For `Advection` it is the upwind flux."""
@@ -27,12 +31,24 @@ def flux_hll(law: ConservationLaw, inside: Expr, outside: Expr, n: Expr) -> Expr
     """The two-wave flux of Harten, Lax and van Leer (SIAM Review 25, 1983)."""
     slow, fast = _outermost_waves(law, inside, outside, n)
     f_in, f_out = normal_flux(law, inside, n), normal_flux(law, outside, n)
-    between = (fast * f_in - slow * f_out + slow * fast * (outside - inside)) / (fast - slow)
+    between = _one_state_between(slow, fast, inside, outside, f_in, f_out)
     return _upwind(slow, fast, f_in, between, f_out)
 
 
 def flux_hllc(law: ConservationLaw, inside: Expr, outside: Expr, n: Expr) -> Expr:
-    """HLL with the contact restored, for `Euler`: Toro, Spruce and Speares (Shock Waves 4)."""
+    r"""HLL with the contact restored, for `Euler`: Toro, Spruce and Speares (Shock Waves 4).
+
+    Alone, that breaks a shock along the cells' sides into stripes (odd-even decoupling, and the
+    carbuncle). The cure is Quirk's (Int. J. Numer. Methods Fluids 18, 1994): to use `flux_hll` on
+    the facets that cross a shock. His switch reads the neighbouring cells. Ours reads the two
+    states, and gives HLL the share
+
+    $$w = \frac{(M_t [p])^2}{(M_t [p])^2 + [\rho]^2 + [v_t]^2 + 10^{-10}}.$$
+
+    Here $M_t$ is the Mach number along the facet, and the brackets are half the jumps, relative to
+    the mean pressure, density and speed of sound. So $w$ is zero at contacts, in shear layers and
+    in 1D, and small in the slow gas of a boundary layer.
+    """
     if not isinstance(law, Euler):
         raise TypeError(f"flux_hllc is for Euler; use flux_hll for {type(law).__name__}.")
     slow, fast = _outermost_waves(law, inside, outside, n)
@@ -46,7 +62,33 @@ def flux_hllc(law: ConservationLaw, inside: Expr, outside: Expr, n: Expr) -> Exp
     f_in, f_out = normal_flux(law, inside, n), normal_flux(law, outside, n)
     star_in = (contact * (slow * inside - f_in) + slow * push) / (slow - contact)
     star_out = (contact * (fast * outside - f_out) + fast * push) / (fast - contact)
-    return _upwind(slow, fast, f_in, ufl.conditional(ufl.ge(contact, 0), star_in, star_out), f_out)
+    between = ufl.conditional(ufl.ge(contact, 0), star_in, star_out)
+    if dimension(inside) > 1:
+        smeared = _one_state_between(slow, fast, inside, outside, f_in, f_out)
+        between += _share_of_hll(law, inside, outside, n) * (smeared - between)
+    return _upwind(slow, fast, f_in, between, f_out)
+
+
+def _one_state_between(
+    slow: Expr, fast: Expr, inside: Expr, outside: Expr, f_in: Expr, f_out: Expr
+) -> Expr:
+    """HLL's flux between the two outermost waves."""
+    return (fast * f_in - slow * f_out + slow * fast * (outside - inside)) / (fast - slow)
+
+
+def _share_of_hll(gas: Euler, inside: Expr, outside: Expr, n: Expr) -> Expr:
+    """The weight w of `flux_hllc`."""
+    p_in, p_out = gas.pressure(inside), gas.pressure(outside)
+    per_pressure, per_density = 1 / (p_in + p_out), 1 / (inside[0] + outside[0])
+
+    def squared_mach_along(twice: Expr) -> Expr:
+        along = twice - ufl.dot(twice, n) * n
+        return ufl.dot(along, along) * (inside[0] + outside[0]) * per_pressure / (4 * gas.gamma)
+
+    v_in, v_out = gas.velocity(inside), gas.velocity(outside)
+    shock = squared_mach_along(v_in + v_out) * ((p_in - p_out) * per_pressure) ** 2
+    contact = squared_mach_along(v_in - v_out) + ((inside[0] - outside[0]) * per_density) ** 2
+    return shock / (shock + contact + _FAINT**2)
 
 
 def _outermost_waves(

@@ -1,18 +1,22 @@
 """The Navier-Stokes equations of an ideal gas, and the wall that it sticks to."""
 
-import math
-from collections.abc import Callable, Sequence
-from numbers import Real
-from typing import Any, TypeAlias
+from collections.abc import Callable
+from typing import Any
 
 import ufl
 from ufl.core.expr import Expr
 
 from oedg_fenicsx.physics.conditions import BoundaryPoint, SlipWall, Where
 from oedg_fenicsx.physics.euler import Euler
-from oedg_fenicsx.physics.law import ConservationLaw, call_user, components, dimension, entries_of
-
-WallValue: TypeAlias = float | Sequence[float] | Expr | Callable[[Expr, Expr], Any]
+from oedg_fenicsx.physics.law import ConservationLaw, call_user, components, dimension
+from oedg_fenicsx.physics.values import (
+    BoundaryValue,
+    is_function,
+    positive,
+    positive_at,
+    positive_or_function,
+    vector_at,
+)
 
 
 class Sutherland:
@@ -29,9 +33,9 @@ class Sutherland:
     def __init__(
         self, viscosity: float = 1.716e-5, temperature: float = 273.15, constant: float = 110.4
     ) -> None:
-        self.viscosity = _checked("The viscosity", viscosity, or_zero=True)
-        self.temperature = _checked("The reference temperature", temperature)
-        self.constant = _checked("Sutherland's constant", constant, or_zero=True)
+        self.viscosity = positive("The viscosity", viscosity, or_zero=True)
+        self.temperature = positive("The reference temperature", temperature)
+        self.constant = positive("Sutherland's constant", constant, or_zero=True)
 
     def __call__(self, temperature: Any) -> Any:
         """The dynamic viscosity at a temperature: a number, an array or UFL."""
@@ -58,24 +62,17 @@ class NavierStokes(Euler):
         prandtl: float = 0.72,
         gas_constant: float = 1.0,
     ) -> None:
-        super().__init__(gamma)
-        if not _is_function(viscosity):
-            viscosity = _checked("The viscosity", viscosity, or_zero=True)
-        self.viscosity: Any = viscosity
-        self.prandtl = _checked("prandtl", prandtl)
-        self.gas_constant = _checked("gas_constant", gas_constant)
-
-    def temperature(self, u: Expr) -> Expr:
-        """The temperature of a state."""
-        return self.pressure(u) / (self.gas_constant * u[0])
+        super().__init__(gamma, gas_constant=gas_constant)
+        self.viscosity = positive_or_function("The viscosity", viscosity, or_zero=True)
+        self.prandtl = positive("prandtl", prandtl)
 
     def dynamic_viscosity(self, u: Expr) -> Expr:
         """The dynamic viscosity of a state."""
-        if not _is_function(self.viscosity):
+        if not is_function(self.viscosity):
             return ufl.as_ufl(self.viscosity)
         what = "The viscosity, a function of the temperature,"
         value = call_user(what, self.viscosity, self.temperature(u))
-        return ufl.as_ufl(_checked("The viscosity", value, or_zero=True))
+        return ufl.as_ufl(positive("The viscosity", value, or_zero=True))
 
     def viscous_flux(self, u: Expr, grad_u: Expr) -> Expr:
         """No mass, the stress, and the work of the stress less the flux of heat."""
@@ -120,12 +117,12 @@ class NoSlipWall(SlipWall):
         self,
         where: Where,
         *,
-        velocity: WallValue | None = None,
-        temperature: WallValue | None = None,
+        velocity: BoundaryValue | None = None,
+        temperature: BoundaryValue | None = None,
     ) -> None:
         super().__init__(where)
-        if temperature is not None and not _is_function(temperature):
-            temperature = _checked("The temperature of NoSlipWall", temperature)
+        if temperature is not None:
+            temperature = positive_or_function("The temperature of NoSlipWall", temperature)
         self.velocity, self.temperature = velocity, temperature
 
     def outside(self, law: ConservationLaw, point: BoundaryPoint) -> Expr:
@@ -138,8 +135,7 @@ class NoSlipWall(SlipWall):
         if self.temperature is None:
             pressure = gas.pressure(point.u)
         else:
-            what = "The temperature of NoSlipWall"
-            temperature = _checked(what, _value_at(what, self.temperature, point))
+            temperature = positive_at("The temperature of NoSlipWall", self.temperature, point)
             pressure = density * gas.gas_constant * temperature
         return gas.from_primitive(density, self._velocity_at(point), pressure)
 
@@ -152,17 +148,9 @@ class NoSlipWall(SlipWall):
         return ufl.as_vector([mass, *stress, work])
 
     def _velocity_at(self, point: BoundaryPoint) -> Expr:
-        dim, what = dimension(point.u), "The velocity of NoSlipWall"
         if self.velocity is None:
-            return ufl.zero(dim)
-        entries = entries_of(_value_at(what, self.velocity, point), what)
-        numbers = [float(e) for e in entries if isinstance(e, ufl.classes.RealValue)]
-        if len(entries) != dim or not all(map(math.isfinite, numbers)):
-            raise ValueError(
-                f"{what} is ({', '.join(map(str, entries))}), but the mesh is {dim}D. "
-                "Give one finite component for each direction."
-            )
-        velocity = ufl.as_vector(entries)
+            return ufl.zero(dimension(point.u))
+        velocity = vector_at("The velocity of NoSlipWall", self.velocity, point)
         return velocity - ufl.dot(velocity, point.n) * point.n
 
 
@@ -173,27 +161,3 @@ def _viscous_gas(law: ConservationLaw) -> NavierStokes:
             "Use NavierStokes, or a SlipWall."
         )
     return law
-
-
-def _is_function(value: object) -> bool:
-    return callable(value) and not isinstance(value, Expr)
-
-
-def _value_at(what: str, value: Any, point: BoundaryPoint) -> Any:
-    if _is_function(value):
-        return call_user(f"{what}, a function of (x, t),", value, point.x, point.t)
-    return value
-
-
-def _checked(what: str, value: Any, *, or_zero: bool = False) -> Any:
-    """A scalar of UFL, or a finite number above zero."""
-    if isinstance(value, Expr) and value.ufl_shape == ():
-        if not isinstance(value, ufl.classes.ConstantValue):
-            return value
-    elif not isinstance(value, Real):
-        raise TypeError(f"{what} must be a number or a scalar of UFL, not {value!r}.")
-    number = float(value)
-    if not (0 < number < math.inf or (or_zero and number == 0)):
-        kind = "zero or positive" if or_zero else "positive"
-        raise ValueError(f"{what} must be finite and {kind}, not {number:g}.")
-    return number
