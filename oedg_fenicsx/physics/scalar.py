@@ -14,6 +14,7 @@ from oedg_fenicsx.physics.law import (
     entries_of,
     not_negative,
 )
+from oedg_fenicsx.physics.subclasses import is_taken
 from oedg_fenicsx.physics.symbols import space_time
 
 
@@ -56,8 +57,10 @@ class Advection(ConservationLaw):
     def viscous_flux(self, u: Expr, grad_u: Expr) -> Expr | None:
         """The diffusivity times the gradient."""
         # A subclass may have a plain attribute of that name for terms of its own.
-        ours = self._given or type(self) is Advection or _is_function(self.diffusivity)
-        return _fick(self, u, grad_u) if ours else None
+        ours = self._given or _is_function(self.diffusivity)
+        if ours or not is_taken(type(self), Advection, "diffusivity"):
+            return _fick(self, u, grad_u)
+        return None
 
     def diffusivity(self, u: Expr) -> Expr:
         """The given one."""
@@ -104,7 +107,8 @@ class Burgers(ConservationLaw):
 
     def diffusivity(self, u: Expr) -> Expr | float:
         """The viscosity, unless a subclass uses that name for terms of its own."""
-        return self.viscosity if self._given or type(self) is Burgers else 0
+        ours = self._given or not is_taken(type(self), Burgers, "viscosity")
+        return self.viscosity if ours else 0
 
     def num_components(self, dim: int) -> int:
         """One."""

@@ -17,6 +17,7 @@ from ufl.core.expr import Expr
 from oedg_fenicsx._collective import format_point, together
 from oedg_fenicsx.physics import fluid
 from oedg_fenicsx.physics.law import dimension
+from oedg_fenicsx.physics.subclasses import is_taken
 
 # Less is no depth, in any units. Its powers in the law's terms are still far from underflow.
 _NOTHING = 1e-100
@@ -147,7 +148,8 @@ class ShallowWater(fluid.Fluid):
 
     def _given(self, name: str) -> Any:
         """The bed or the roughness, unless a subclass uses that name for its own terms."""
-        return getattr(self, name) if name in self._own or type(self) is ShallowWater else None
+        ours = name in self._own or not is_taken(type(self), ShallowWater, name)
+        return getattr(self, name) if ours else None
 
     def _as_ufl(self, name: str, u: Expr) -> Expr:
         """The bed or the roughness. A function of ``x`` is projected onto the mesh of ``u``."""
