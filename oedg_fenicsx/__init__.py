@@ -12,11 +12,13 @@ from oedg_fenicsx.checkpoints.periodic import Checkpoints
 from oedg_fenicsx.filters.oe import OEFilter
 from oedg_fenicsx.filters.positivity import PositivityLimiter
 from oedg_fenicsx.meshes.periodic import create_periodic_box
+from oedg_fenicsx.meshes.raster import read_raster
 from oedg_fenicsx.meshes.reading import read_mesh
 from oedg_fenicsx.output.monitors import Minima, Probes, Residue, Totals
 from oedg_fenicsx.output.norms import error_norms
 from oedg_fenicsx.output.pictures import animate, plot
 from oedg_fenicsx.output.progress import Progress
+from oedg_fenicsx.output.raster import write_raster
 from oedg_fenicsx.output.sampling import line_cut, sample
 from oedg_fenicsx.output.time_series import TimeSeries
 from oedg_fenicsx.output.walls.forces import Forces, force
@@ -36,6 +38,7 @@ from oedg_fenicsx.physics.law import ConservationLaw
 from oedg_fenicsx.physics.navier_stokes import NavierStokes, NoSlipWall, Sutherland
 from oedg_fenicsx.physics.scalar import Advection, Burgers
 from oedg_fenicsx.physics.symbols import space_time
+from oedg_fenicsx.physics.table import Table
 from oedg_fenicsx.solver.solver import Solver
 from oedg_fenicsx.stepping.callback import Callback, StopRun
 from oedg_fenicsx.stepping.integrator import BlowUpError
@@ -77,6 +80,7 @@ __all__ = [
     "StagnationInlet",
     "StopRun",
     "Sutherland",
+    "Table",
     "TimeSeries",
     "Totals",
     "WallProfile",
@@ -91,7 +95,9 @@ __all__ = [
     "line_cut",
     "plot",
     "read_mesh",
+    "read_raster",
     "sample",
     "space_time",
     "wall_profile",
+    "write_raster",
 ]

@@ -44,8 +44,9 @@ def together(comm: MPI.Comm) -> Iterator[None]:
 
 
 def format_point(point: ArrayLike) -> str:
-    """Write a place for an error message, as ``(0.25, 1)``."""
-    return "(" + ", ".join(f"{x:.6g}" for x in np.ravel(point)) + ")"
+    """Write a place as ``(0.25, 1)``: to six digits, and on a map such as UTM to millimetres."""
+    digits = [(x, max(6, len(f"{abs(x):.0f}") + 3)) for x in np.ravel(point)]
+    return "(" + ", ".join(f"{x:.{count}g}" for x, count in digits) + ")"
 
 
 def _portable(error: BaseException) -> BaseException:

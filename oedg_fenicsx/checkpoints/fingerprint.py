@@ -17,6 +17,7 @@ from ufl.core.expr import Expr
 
 from oedg_fenicsx.checkpoints.sums import sums_of_coefficients, sums_of_means
 from oedg_fenicsx.expressions.arrays import Evaluator, scalar_entries
+from oedg_fenicsx.physics.time_data import Reading
 from oedg_fenicsx.spatial.discretisation import Discretisation
 
 _POINTS = 64
@@ -84,6 +85,8 @@ class _MadeUpPoints(Evaluator):
             return _made_up(self._roles[e], index)
         if isinstance(e, classes.SpatialCoordinate):
             return _made_up("x", index)
+        if isinstance(e, Reading) and self._real_constants:
+            return e.function(self.value(e.argument))
         if isinstance(e, classes.Constant) and self._real_constants:
             return e.value[tuple(index)]
         if e._ufl_is_terminal_ or index:

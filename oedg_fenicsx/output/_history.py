@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import os
+import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -106,13 +107,21 @@ class History(Callback):
         lines = [line for line in csv.reader(io.StringIO(text)) if line]
         header = ["t", *self._columns]
         try:
-            if lines and (lines[0] != header or any(len(line) != len(header) for line in lines)):
+            if lines and (
+                not _same_headings(lines[0], header)
+                or any(len(line) != len(header) for line in lines)
+            ):
                 raise ValueError(f"its columns are not {', '.join(header)}")
             return [np.array(line, dtype=float) for line in lines[1:]]
         except ValueError as error:
             raise ValueError(
                 f"Cannot continue {path}: {error}. Move it away or name another file."
             ) from error
+
+
+def _same_headings(old: list[str], new: list[str]) -> bool:
+    """Also if the old ones have places to six digits, as earlier releases wrote them."""
+    return old in (new, [re.sub(r"\d{4,}(\.\d+)?", lambda x: f"{float(x[0]):.6g}", h) for h in new])
 
 
 def _lines(rows: Iterable[Sequence[object]]) -> bytes:

@@ -24,6 +24,7 @@ from oedg_fenicsx.physics.law import (
     normal_flux,
     viscous_flux_of,
 )
+from oedg_fenicsx.physics.table import Table
 
 Where = int | str | Callable[[Any], Any]
 State: TypeAlias = float | Sequence[float] | Expr | Callable[[Expr, Expr], Any]
@@ -104,6 +105,8 @@ class _GivenState(BoundaryCondition):
         state, what = self.state, f"The state of {type(self).__name__}"
         if callable(state) and not isinstance(state, Expr):
             state = call_user(f"{what}, a function of (x, t),", state, point.x, point.t)
+        if isinstance(state, list | tuple):
+            state = [entry(point.t) if isinstance(entry, Table) else entry for entry in state]
         given = as_state(state, point.u, what)
         numbers = [c for c in components(given) if isinstance(c, ufl.classes.RealValue)]
         if not all(math.isfinite(float(number)) for number in numbers):
@@ -116,7 +119,7 @@ class Inflow(_GivenState):
 
     Args:
         where: See `BoundaryCondition`.
-        state: Conserved variables: numbers, or a function of ``(x, t)`` that returns UFL.
+        state: Conserved variables: numbers and tables, or a function of ``(x, t)`` giving UFL.
     """
 
     def outside(self, law: ConservationLaw, point: BoundaryPoint) -> Expr:

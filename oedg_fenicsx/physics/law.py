@@ -11,6 +11,7 @@ import ufl
 from ufl.core.expr import Expr
 
 from oedg_fenicsx._dispatch import ByLaw
+from oedg_fenicsx.expressions.chains import balanced
 
 
 class ConservationLaw(ABC):
@@ -142,8 +143,10 @@ def call_user(what: str, function: Callable[..., Any], *args: Expr) -> Any:
         raise TypeError(
             f"{what} failed ({error}). It gets {len(args)} UFL argument(s), and is called once to "
             "build UFL. Use ufl.sin, ufl.sqrt or ufl.conditional, not math or NumPy; for data "
-            "from a table, use a Constant of your own and update it between steps."
+            "from a table, use a Table."
         ) from error
+    if isinstance(result, Expr):
+        return balanced(result)
     return result.tolist() if isinstance(result, np.ndarray) else result
 
 
@@ -178,7 +181,7 @@ def entries_of(value: object, what: str) -> list[Expr]:
         except TypeError:
             entries = [value]
     try:
-        scalars = [e if isinstance(e, Expr) else ufl.as_ufl(float(e)) for e in entries]
+        scalars = [balanced(e) if isinstance(e, Expr) else ufl.as_ufl(float(e)) for e in entries]
     except (TypeError, ValueError):
         raise TypeError(f"{what} must be real numbers or UFL, not {value!r}.") from None
     if any(scalar.ufl_shape != () for scalar in scalars):
@@ -267,7 +270,7 @@ def _optional(law: ConservationLaw, name: str, *args: Expr) -> Any:
 
 def _as_flux(flux: Any, u: Expr, what: str) -> Expr:
     dim = dimension(u)
-    flux = ufl.as_tensor(flux) if isinstance(flux, list | tuple) else ufl.as_ufl(flux)
+    flux = balanced(ufl.as_tensor(flux) if isinstance(flux, list | tuple) else ufl.as_ufl(flux))
     if dim == 1 and flux.ufl_shape == u.ufl_shape:
         return ufl.as_tensor([flux] if u.ufl_shape == () else [[f] for f in components(flux)])
     if flux.ufl_shape != (*u.ufl_shape, dim):

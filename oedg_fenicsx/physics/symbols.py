@@ -69,6 +69,29 @@ class Number(fem.Constant):
         super().__init__(domain, np.float64(0))
 
 
+class Time(Number):
+    """The time of a mesh.
+
+    Attributes:
+        readings: The Constants that hold values of tables, and `follow` this one.
+    """
+
+    def __init__(self, domain: Any) -> None:
+        super().__init__(domain)
+        self.readings: WeakValueDictionary[Any, Any] = WeakValueDictionary()
+
+    @property
+    def value(self) -> Any:
+        """The time."""
+        return self._cpp_object.value
+
+    @value.setter
+    def value(self, t: float) -> None:
+        self._cpp_object.value[...] = t
+        for reading in self.readings.values() if self.readings else ():
+            reading.follow(t)
+
+
 class Clock(Number):
     """A solver's time. Setting it also sets the time that laws read from `space_time`."""
 
@@ -83,10 +106,10 @@ class Clock(Number):
 
     @value.setter
     def value(self, t: float) -> None:
-        self._cpp_object.value[...] = self.shared._cpp_object.value[...] = t
+        self._cpp_object.value[...] = self.shared.value = t
 
 
-_TIMES: WeakValueDictionary[int, Number] = WeakValueDictionary()
+_TIMES: WeakValueDictionary[int, Time] = WeakValueDictionary()
 
 
 def space_time(u: Any) -> tuple[Expr, Expr]:
@@ -100,5 +123,5 @@ def space_time(u: Any) -> tuple[Expr, Expr]:
     """
     domain = ufl.domain.extract_unique_domain(u) if isinstance(u, Expr) else u.ufl_domain()
     if (time := _TIMES.get(domain.ufl_id())) is None:
-        time = _TIMES[domain.ufl_id()] = Number(domain)
+        time = _TIMES[domain.ufl_id()] = Time(domain)
     return ufl.SpatialCoordinate(domain), time

@@ -198,7 +198,7 @@ class Solver:
         """Take one step, by default the `stable_step`.
 
         Returns:
-            The step taken, which is smaller if it had to be repeated.
+            The step taken, which is smaller if it had to be repeated, or ends on a `Table`'s row.
 
         Raises:
             BlowUpError: If the step fails for good.
@@ -209,12 +209,12 @@ class Solver:
             if dt is not None:
                 self.u.x.scatter_forward()
                 self._current_parts()
-                return self._integrator.advance(dt, by_rule=False)
+                return self._integrator.step(dt, by_rule=False)
             if (dt := self.stable_step()) == math.inf:
                 raise ValueError(
                     "All wave speeds are zero, so the CFL rule gives no step. Pass dt."
                 )
-            return self._integrator.advance(dt, by_rule=True)
+            return self._integrator.step(dt, by_rule=True)
 
     def run(
         self,

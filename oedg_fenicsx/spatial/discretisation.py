@@ -1,6 +1,7 @@
 """The one definition of the discrete problem, which both assemblers read."""
 
 import logging
+from collections.abc import Sequence
 from numbers import Integral
 from typing import Any
 
@@ -9,7 +10,6 @@ import numpy as np
 import ufl
 from dolfinx import fem
 from ufl.algorithms import extract_coefficients
-from ufl.algorithms.analysis import extract_constants
 from ufl.core.expr import Expr
 
 from oedg_fenicsx._dispatch import ByLaw
@@ -31,6 +31,7 @@ from oedg_fenicsx.physics.law import (
     source_of,
     viscous_flux_of,
 )
+from oedg_fenicsx.physics.time_data import reads_time
 from oedg_fenicsx.spatial.boundary_facets import BoundaryFacets
 from oedg_fenicsx.spatial.media import with_regions
 from oedg_fenicsx.spatial.openings import openings
@@ -116,8 +117,15 @@ class Discretisation:
         self._check()
         speeds = [self.flux, ufl.as_ufl(call_user("The wave speed", law.wave_speed, s.u, s.n))]
         speeds += [] if self.viscous_flux is None else [self.viscous_flux]
-        self.reads_time = any(s.t.shared in extract_constants(e) for e in speeds)
+        self.reads_time = any(map(reads_time, speeds))
         self.terms = self._first_order_terms() + viscous(law, s, basis, boundary.bcs, bounds)
+
+    def integrands(self) -> list[Expr]:
+        """All parts of the terms."""
+        parts = (
+            part if isinstance(part, Sequence) else [part] for part in vars(self.terms).values()
+        )
+        return [e for part in parts for e in part if e is not None]
 
     def treatments(self, u: fem.Function) -> list[Treatment]:
         """What these terms need done to each stage of the solution ``u``."""

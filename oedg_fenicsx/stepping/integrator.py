@@ -10,9 +10,10 @@ from mpi4py import MPI
 import numpy as np
 from dolfinx import fem
 
-from oedg_fenicsx.filters.pipeline import Pipeline
+from oedg_fenicsx.filters.pipeline import Failure, Pipeline
 from oedg_fenicsx.spatial.discretisation import Discretisation
 from oedg_fenicsx.stepping.cfl_rule import CflRule
+from oedg_fenicsx.stepping.collapse import CollapseWatch
 from oedg_fenicsx.stepping.runge_kutta_step import RungeKuttaStep
 from oedg_fenicsx.stepping.stability import Stepping
 
@@ -67,6 +68,7 @@ class Integrator(Generic[_Parts]):
         self._stepping, self._next_check = stepping, 0.0
         self.t, self.dt, self.steps = 0.0, math.nan, 0
         self._viscous_rules = self._told_of_viscosity = False
+        self._watch, self._allowed = CollapseWatch(), math.inf
 
     def refresh(self) -> _Parts:
         """The parts, renewed if a user has changed the problem."""
@@ -94,7 +96,20 @@ class Integrator(Generic[_Parts]):
                 "condition, is physical."
             )
         self._viscous_rules = largest[2] == largest[0] > 0
-        return (self.cfl / float(largest[0]) if largest[0] else math.inf), int(largest[1])
+        self._allowed = self.cfl / float(largest[0]) if largest[0] else math.inf
+        return self._allowed, int(largest[1])
+
+    def advance_to(self, stop: float, by_rule: bool) -> float:
+        """As `advance`, to exactly ``stop`` unless the step has to be shorter."""
+        if (taken := self.advance(dt := stop - self.t, by_rule)) == dt:
+            self.t = stop
+        return taken
+
+    def step(self, dt: float, by_rule: bool) -> float:
+        """As `advance`, but never over a break in the data. A given step minds only tables."""
+        timeline, t = self.parts.step.timeline, self.t
+        stop = timeline.next_stop(t, dt, math.inf, True) if by_rule else timeline.next_row(t, dt)
+        return self.advance(dt, by_rule) if stop == math.inf else self.advance_to(stop, by_rule)
 
     def advance(self, dt: float, by_rule: bool) -> float:
         """Take a step from a state with current ghosts, and return how long it was.
@@ -116,8 +131,11 @@ class Integrator(Generic[_Parts]):
         while self.t + dt > self.t:
             self.parts.problem.symbols.dt.value = dt
             done = partial(self._arrive, self.t + dt, dt, self.steps + 1)
-            if (trouble := self.parts.step.take(self.u, self.t, dt, most_cfl, done)) is None:
+            if (failure := self.parts.step.take(self.u, self.t, dt, most_cfl, done)) is None:
+                if by_rule and self._watch.is_due(dt if trouble else self._allowed):
+                    self._look_for_collapse(trouble)
                 return dt
+            trouble = failure
             logger.debug("A step of %g from t = %g failed: %s.", dt, self.t, trouble)
             halvings -= not trouble.objection
             if halvings < 0:
@@ -167,6 +185,13 @@ class Integrator(Generic[_Parts]):
     def _arrive(self, t: float, dt: float, steps: int) -> None:
         self.t, self.dt, self.steps = t, dt, steps
         self.after_step()
+
+    def _look_for_collapse(self, trouble: Failure | None) -> None:
+        cause = "diffusion limits it there" if self._viscous_rules else None
+        if trouble:
+            cause = f"longer steps fail, as {trouble}"
+        rate, cell = self.parts.rule.largest_rate(self.u.x.array)
+        self._watch.look(self.parts.problem.cells.sweep, rate, cell, self.t, cause)
 
     def _tell_of_viscosity(self, dt: float) -> None:
         self._told_of_viscosity, place = True, self._fastest_place()

@@ -14,6 +14,7 @@ import numpy as np
 
 from oedg_fenicsx.meshes.geometry import chunks
 from oedg_fenicsx.stepping.integrator import Integrator
+from oedg_fenicsx.stepping.timeline import margin
 
 # A step grows by up to this fraction to reach a target, rather than leave a sliver of round-off.
 _STRETCH = 1e-6
@@ -22,9 +23,16 @@ _STRETCH = 1e-6
 _FEWEST_STEPS = 100
 
 
-def step_towards(integrator: Integrator, target: float, dt: float, by_rule: bool) -> None:
-    """Take a step of `dt`, or the shorter one that ends on `target`. Collective."""
-    remaining = target - integrator.t
+def step_towards(
+    integrator: Integrator, target: float, t_end: float, dt: float, by_rule: bool
+) -> None:
+    """Take a step of `dt`, or a shorter one to `target` or to a break in the data. Collective."""
+    t, remaining = integrator.t, target - integrator.t
+    reach = min(remaining, dt * (1 + _STRETCH))
+    stop = integrator.parts.step.timeline.next_stop(t, reach, t_end, by_rule)
+    if stop < target - margin(t, reach):
+        integrator.advance_to(stop, by_rule)
+        return
     if remaining > dt * (1 + _STRETCH):
         integrator.advance(dt, by_rule)
         return
@@ -37,11 +45,10 @@ def step_towards(integrator: Integrator, target: float, dt: float, by_rule: bool
         line -= u
         line *= remaining / dt
         line += u
-    if integrator.advance(remaining, by_rule) == remaining:
-        integrator.t = target
-        if line is not None and _distance(integrator.comm, line, u) > change:
-            u[:] = line
-            integrator.after_step()
+    arrived = integrator.advance_to(target, by_rule) == remaining
+    if arrived and line is not None and _distance(integrator.comm, line, u) > change:
+        u[:] = line
+        integrator.after_step()
 
 
 def _distance(comm: MPI.Comm, a: np.ndarray, b: np.ndarray) -> float:

@@ -111,7 +111,7 @@ def _march(
             return "interrupted"
         if stable == math.inf and integrator.t + idle_step > integrator.t:
             stable = idle_step
-        step_towards(integrator, target, dt or stable, by_rule=dt is None)
+        step_towards(integrator, target, t_end, dt or stable, by_rule=dt is None)
         raised = [hooks.attempt(callback.after_step, solver) for callback in callbacks]
         _raise_first(error for error in raised if not isinstance(error, StopRun))
         if integrator.t < t_end and any(error is not None for error in raised):

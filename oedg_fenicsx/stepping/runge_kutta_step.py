@@ -13,6 +13,7 @@ from oedg_fenicsx.spatial.discretisation import Discretisation
 from oedg_fenicsx.spatial.packed import Vector
 from oedg_fenicsx.stepping.cfl_rule import CflRule
 from oedg_fenicsx.stepping.schemes import RungeKutta
+from oedg_fenicsx.stepping.timeline import Timeline, margin
 from oedg_fenicsx.stepping.vector_plan import plan_stages, shares_of_every_stage, shares_of_one_step
 
 
@@ -21,6 +22,9 @@ class RungeKuttaStep:
 
     A stage is one sweep over the mesh, with one ghost exchange. A treatment that reads
     neighbours takes another, and between them the reductions of the pipeline's survey.
+
+    Attributes:
+        timeline: The problem's data in time, over whose breaks no step may pass.
     """
 
     def __init__(
@@ -32,7 +36,7 @@ class RungeKuttaStep:
         cfl_rule: CflRule,
     ) -> None:
         self._problem, self._assembler, self._pipeline = problem, assembler, pipeline
-        self._cfl_rule = cfl_rule
+        self._cfl_rule, self.timeline = cfl_rule, Timeline(problem.integrands())
         self._stages, count = plan_stages(scheme)
         self._shares = [0.0] * (len(self._stages) - 1) + [1.0]
         if pipeline.reads_ghosts:
@@ -72,7 +76,7 @@ class RungeKuttaStep:
             last, vector = stage is self._stages[-1], self._vectors[stage.target]
 
             # The Runge-Kutta stage, surveyed as it is made. With no share, it is treated at once.
-            self._problem.t.value = t + stage.time * (dt if span is None else span)
+            self._problem.t.value = self._time_in_step(t, dt if span is None else span, stage.time)
             pipeline.begin([vector.array], [u.x.array if last else vector.array], at_once=not share)
             pipeline.prepare(source, dt * (stage.beta + sum(weight for weight, _ in stage.rates)))
             self._assembler.begin(stage.update(source, arrays, dt, fractions))
@@ -81,7 +85,7 @@ class RungeKuttaStep:
             if not share:
                 continue
             if last and most_cfl is not None:
-                self._check_speeds(vector, t + dt, most_cfl / dt)
+                self._check_speeds(vector, self._time_in_step(t, dt, 1), most_cfl / dt)
             if failure := pipeline.conclude():
                 return failure
 
@@ -114,6 +118,13 @@ class RungeKuttaStep:
         self.rate(u.x.array, result.x.array)
         result.x.scatter_forward()
         return result
+
+    def _time_in_step(self, t: float, dt: float, fraction: float) -> float:
+        """Where the data jump at an end of the step, a stage must see this side of the jump."""
+        if not self.timeline.has_breaks:
+            return t + fraction * dt
+        inset = min(2 * margin(t, dt), dt / 2)
+        return t + min(max(fraction * dt, inset), dt - inset)
 
     def _check_speeds(self, state: Vector, t: float, highest_rate: float) -> None:
         self._problem.t.value = t
