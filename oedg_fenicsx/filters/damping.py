@@ -135,7 +135,7 @@ class Damping(Treatment):
 
     def attach(self, kernel: Kernel, sums: Floats) -> None:
         """See `Treatment`."""
-        volumes = self._cells.geometry.volumes[: self._cells.geometry.num_owned]
+        volumes = self._cells.volumes[: self._cells.geometry.num_owned]
         cells, chain = self._cells, self._chain
         sweep, geometry = cells.sweep, cells.geometry
         points = self._vertices[:1] if geometry.affine else self._vertices

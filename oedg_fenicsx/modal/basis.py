@@ -9,7 +9,6 @@ import numpy as np
 from basix import CellType
 
 from oedg_fenicsx.meshes import reference
-from oedg_fenicsx.meshes.geometry import Cells, Geometry
 from oedg_fenicsx.meshes.reference import Floats
 
 MAX_DEGREE = 6
@@ -64,20 +63,10 @@ class ModalBasis:
         table = self.element.basix_element.tabulate(int(orders.sum(axis=1).max()), points)[..., 0]
         return table[[basix.index(*order) for order in orders.tolist()], np.arange(len(points))]
 
-    def mean_weights(self, geometry: Geometry, cells: Cells) -> Floats:
-        """The mean of the first modes over each physical cell, shape (C, first modes).
-
-        The mean of the other modes is zero. On affine cells that is all but the constant one.
-        """
-        if geometry.affine:
-            return np.full((len(cells), 1), self.constant)
+    def modes_up_to(self, degree: int) -> int:
+        """How many leading modes hold all those of this degree, as quadrature rules count it."""
         orders = self.levels if self.exponents is None else self.exponents.max(axis=1)
-        count = np.flatnonzero(orders <= geometry.determinant_degree).max() + 1
-        rule = reference.quadrature(self.cell, self.degree + geometry.determinant_degree)
-        weights = geometry.determinants(cells, rule.points) * rule.weights
-        means = weights @ self.values(rule.points)[:, :count] / weights.sum(axis=1, keepdims=True)
-        means[:, 0] = self.constant
-        return means
+        return int(np.flatnonzero(orders <= degree).max()) + 1
 
 
 @cache

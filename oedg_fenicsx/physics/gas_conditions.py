@@ -11,10 +11,18 @@ from typing import Any
 import ufl
 from ufl.core.expr import Expr
 
+from oedg_fenicsx._collective import format_point
 from oedg_fenicsx.physics.conditions import BoundaryCondition, BoundaryPoint, Outflow, Where
 from oedg_fenicsx.physics.euler import Euler
 from oedg_fenicsx.physics.law import ConservationLaw
-from oedg_fenicsx.physics.values import BoundaryValue, positive_at, positive_or_function, vector_at
+from oedg_fenicsx.physics.patches import Patch
+from oedg_fenicsx.physics.values import (
+    BoundaryValue,
+    plain_numbers,
+    positive_at,
+    positive_or_function,
+    vector_at,
+)
 
 _TINY = 1e-150
 
@@ -60,6 +68,16 @@ class StagnationInlet(BoundaryCondition):
     def viscous_state(self, law: ConservationLaw, point: BoundaryPoint) -> Expr:
         """The outside state."""
         return self.outside(law, point)
+
+    def _check_place(self, own: Patch, patches: list[Patch]) -> None:
+        direction = plain_numbers(self.direction)
+        if direction is None or direction.shape != own.normals.shape[1:] or not direction.any():
+            return
+        for place in own.midpoints[own.normals @ direction >= 0][:1]:
+            raise ValueError(
+                f"The direction of StagnationInlet, {format_point(direction)}, does not point into "
+                f"the domain at x = {format_point(place)}. Give that of the entering gas."
+            )
 
     def _direction_at(self, point: BoundaryPoint) -> Expr:
         if self.direction is None:

@@ -1,22 +1,29 @@
 """The Navier-Stokes equations of an ideal gas, and the wall that it sticks to."""
 
+import logging
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import ufl
 from ufl.core.expr import Expr
 
-from oedg_fenicsx.physics.conditions import BoundaryPoint, SlipWall, Where
+from oedg_fenicsx._collective import format_point
+from oedg_fenicsx.physics.conditions import BoundaryPoint, FarField, SlipWall, Where
 from oedg_fenicsx.physics.euler import Euler
 from oedg_fenicsx.physics.law import ConservationLaw, call_user, components, dimension
+from oedg_fenicsx.physics.patches import Patch
 from oedg_fenicsx.physics.values import (
     BoundaryValue,
     is_function,
+    plain_numbers,
     positive,
     positive_at,
     positive_or_function,
     vector_at,
 )
+
+logger = logging.getLogger("oedg_fenicsx")
 
 
 class Sutherland:
@@ -146,6 +153,22 @@ class NoSlipWall(SlipWall):
         mass, *stress, _ = components(flux)
         work = ufl.dot(self._velocity_at(point), ufl.as_vector(stress))
         return ufl.as_vector([mass, *stress, work])
+
+    def _check_place(self, own: Patch, patches: list[Patch]) -> None:
+        for far, vertices, midpoints, normals in patches:
+            if not isinstance(far, FarField):
+                continue
+            cuts, dim = np.isin(vertices, own.vertices).any(axis=1), normals.shape[1]
+            if (stream := plain_numbers(far.state)) is not None and len(stream) > dim:
+                momentum = stream[1 : dim + 1]  # Where it enters, the layer only begins.
+                cuts &= normals @ momentum >= -1e-9 * np.abs(momentum).sum()
+            for place in midpoints[cuts][:1]:
+                logger.warning(
+                    "FarField cuts the boundary layer of a NoSlipWall near x = %s. It pulls the "
+                    "layer's slow gas up to the speed of the stream, which spoils the friction far "
+                    "upstream. Use a PressureOutlet there.",
+                    format_point(place),
+                )
 
     def _velocity_at(self, point: BoundaryPoint) -> Expr:
         if self.velocity is None:

@@ -5,7 +5,9 @@ from collections.abc import Callable, Sequence
 from numbers import Real
 from typing import Any, TypeAlias
 
+import numpy as np
 import ufl
+from dolfinx import fem
 from ufl.core.expr import Expr
 
 from oedg_fenicsx.physics.conditions import BoundaryPoint
@@ -53,6 +55,14 @@ def vector_at(what: str, value: BoundaryValue, point: BoundaryPoint) -> Expr:
             "Give one finite component for each direction."
         )
     return ufl.as_vector(entries)
+
+
+def plain_numbers(value: Any) -> np.ndarray | None:
+    """A vector's present numbers, or None if it may vary in space or time."""
+    if isinstance(value, fem.Constant):
+        value = np.atleast_1d(value.value)
+    listed = isinstance(value, list | tuple | np.ndarray)
+    return np.array(value, float) if listed and all(isinstance(v, Real) for v in value) else None
 
 
 def _value_at(what: str, value: Any, point: BoundaryPoint) -> Any:

@@ -9,7 +9,7 @@ class Solution:
     """A solver's discrete problem and treatments, which it replaces when it is set up again."""
 
     def __init__(self, solver: Solver) -> None:
-        self._integrator = solver._integrator
+        self._integrator, self._u = solver._integrator, solver.u
 
     @property
     def problem(self) -> Discretisation:
@@ -24,3 +24,10 @@ class Solution:
     def current_problem(self) -> Discretisation:
         """The problem with any change that a user has made since. Collective."""
         return self._integrator.refresh().problem
+
+    def prepare_terms(self) -> None:
+        """Bring all that the problem's terms read up to the solver's present state. Collective."""
+        integrator, parts = self._integrator, self._integrator.parts
+        parts.problem.t.value, parts.problem.symbols.dt.value = integrator.t, 0
+        self._u.x.scatter_forward()
+        parts.pipeline.prepare(self._u.x.array)

@@ -11,14 +11,14 @@ from oedg_fenicsx.meshes.reference import Floats, Rule
 def inverse_mass(cells: Cellwise, rule: Rule, some: Cells) -> Floats:
     """The inverse of some cells' mass matrices under a quadrature rule, (C, modes, modes)."""
     values = cells.basis.values(rule.points)
-    weights = cells.geometry.determinants(some, rule.points) * rule.weights
+    weights = cells.measure(some, rule.points) * rule.weights
     return np.linalg.inv((values.T * weights[:, None]) @ values)
 
 
 def cell_means(cells: Cellwise, array: np.ndarray) -> np.ndarray:
     """The means of a state in the owned and ghost cells, shape (cells, N)."""
     u = array.reshape(cells.geometry.num_cells, cells.basis.size, cells.num_components)
-    if cells.geometry.affine:
+    if cells.orthogonal:
         return cells.basis.constant * u[:, 0]
     batch, lane = np.divmod(cells.sweep.position, cells.sweep.width)
     weights = cells.mean_weights[batch, :, lane]
@@ -28,8 +28,8 @@ def cell_means(cells: Cellwise, array: np.ndarray) -> np.ndarray:
 def volumes_and_means(cells: Cellwise, array: np.ndarray) -> tuple[Floats, Floats]:
     """Those of the owned cells, from the mesh's coordinates as they are now. Local."""
     geometry, basis = cells.geometry, cells.basis
-    rule = reference.quadrature(basis.cell, basis.degree + basis.dim * geometry.degree)
-    weights = geometry.determinants(np.arange(geometry.num_owned), rule.points) * rule.weights
+    rule = reference.quadrature(basis.cell, basis.degree + (basis.dim + 1) * geometry.degree)
+    weights = cells.measure(np.arange(geometry.num_owned), rule.points) * rule.weights
     u = array.reshape(-1, basis.size, cells.num_components)[: geometry.num_owned]
     volumes = weights.sum(axis=1)
     return volumes, np.einsum("cj,cjn->cn", weights @ basis.values(rule.points), u) / volumes[

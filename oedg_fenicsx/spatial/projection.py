@@ -77,10 +77,10 @@ class InitialData:
                 values = self._checked(some, self._values(some))
                 # Projecting the difference from one value leaves a constant exactly constant.
                 level = values[:, :1].copy()
-                if geometry.affine:
+                if cells.orthogonal:
                     modes[part] = tested @ (values - level)
                 else:
-                    weights = geometry.determinants(some, rule.points)[..., None]
+                    weights = cells.measure(some, rule.points)[..., None]
                     moments = tested @ (weights * (values - level))
                     modes[part] = inverse_mass(cells, rule, some) @ moments
                 modes[part, :1] += level / cells.basis.constant

@@ -11,6 +11,8 @@ from pytest import approx
 from test_physics import GAMMA, GAS, case, dimensions, outside, plain_flux, primitive, seeds, value
 
 import oedg_fenicsx as oedg
+from oedg_fenicsx.kernels.sweep import Sweep
+from oedg_fenicsx.spatial.boundary_facets import BoundaryFacets
 
 
 def outlet(law, u, mean, pressure, n):
@@ -146,11 +148,26 @@ def test_hllc_keeps_a_slow_shock_along_the_cells_sides_plane(degree):
         (lambda: oedg.StagnationInlet(left, lambda x, t: np.nan, 1), "pressure of Stagnation"),
         (lambda: oedg.StagnationInlet(left, 1, 1, [1, 0]), "the mesh is 1D"),
         (lambda: oedg.StagnationInlet(left, 1, 1, [0]), "direction of StagnationInlet is zero"),
+        (lambda: oedg.StagnationInlet(left, 1, 1, [-1]), r"not point into the domain at x = \(0"),
     ],
 )
 def test_bad_data_are_refused(make, message):
     with pytest.raises((TypeError, ValueError), match=message):
         duct(STREAM, [make(), oedg.Outflow(lambda x: True)])
+
+
+@pytest.mark.parametrize(("end", "warned"), [("start", False), ("end", True)])
+def test_a_far_field_that_cuts_a_boundary_layer_is_warned_of(end, warned, caplog):
+    mesh = oedg.create_periodic_box(MPI.COMM_WORLD, [[0, 0], [1, 1]], 2, periodic=False)
+    gas = oedg.NavierStokes(1e-3)
+    stream, half = gas.from_primitive(1.4, [0.3, 0], 1), left if end == "start" else right
+    bcs = [
+        oedg.NoSlipWall(lambda x: (x[1] == 0) & half(x)),
+        oedg.SlipWall(lambda x: x[1] == 0),
+        oedg.FarField(lambda x: True, stream),
+    ]
+    BoundaryFacets(Sweep(mesh), None, bcs)
+    assert ("FarField cuts" in caplog.text and "PressureOutlet" in caplog.text) == warned
 
 
 def test_another_law_is_refused():

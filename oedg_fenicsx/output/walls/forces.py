@@ -29,7 +29,8 @@ def force(solver: Solver, where: Where) -> NDArray:
             `BoundaryCondition`. It need not be that of a condition.
 
     Returns:
-        Shape (d,), the same on every rank. In 2D the force is per unit of span.
+        Shape (d,), the same on every rank. In 2D the force is per unit of span, or if the solver
+        is axisymmetric, that on the whole body of revolution, which is along the axis.
     """
     return Wall(solver, where).force()
 

@@ -32,7 +32,8 @@ _PICTURES = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
 class WallProfile:
     """What `wall_profile` returns: one row for each of a wall's n quadrature points.
 
-    The sum of ``area * (pressure * normal + friction)`` is the `force`.
+    The sum of ``area * (pressure * normal + friction)`` is the `force`; around an axis, its
+    first component is.
 
     Attributes:
         t: The time.
@@ -40,7 +41,7 @@ class WallProfile:
         piece: In 2D, the number of the unbroken piece of wall that each lies on; else zero.
         distance: In 2D, the distance from the start of that piece; else zero.
         normal: The unit normal, from the fluid into the wall, shape (n, d).
-        area: The area that each point stands for.
+        area: The area that each point stands for: around an axis, that of its ring.
         pressure: The pressure.
         friction: The viscous force on the wall per unit area, shape (n, d).
         heat_flux: The heat that enters the wall, per unit of area and time.
@@ -145,9 +146,10 @@ def wall_profile(solver: Solver, where: Where) -> WallProfile:
     """
     wall, comm = Wall(solver, where), solver.mesh.comm
     loads = wall.loads()
-    mine = {"x": wall.x, "normal": wall.normal, "area": wall.area} | loads._asdict()
+    mine = {"x": wall.x, "normal": wall.normal, "area": wall.area, "weights": wall.weights}
+    mine |= loads._asdict()
     whole = {name: np.concatenate(comm.allgather(values)) for name, values in mine.items()}
     ends = np.concatenate(comm.allgather(wall.vertices))
-    rows, piece, distance = in_order(whole["x"], whole["normal"], whole["area"], ends)
+    rows, piece, distance = in_order(whole["x"], whole["normal"], whole.pop("weights"), ends)
     columns = {name: v.reshape(len(rows), *v.shape[2:])[rows] for name, v in whole.items()}
     return WallProfile(float(solver.t), piece=piece, distance=distance, _comm=comm, **columns)

@@ -36,7 +36,7 @@ class SimdAssembler:
         cells, sweep = problem.cells, problem.cells.sweep
         self._matching = reference.matching_points(cells.basis.cell, problem.facet_rule.points)
         self._mass = "dense"
-        if cells.geometry.affine:
+        if cells.orthogonal:
             self._mass = "scaled"
         elif len(problem.cell_rule.weights) == cells.basis.size:
             self._mass = "at points"
@@ -177,9 +177,12 @@ class SimdAssembler:
         if reads(context["on_facet"], "opening"):
             arrays["openings"] = pack(p.openings)
         if self._mass == "at points":
-            arrays["inverse_mass"] = pack(lambda c: 1 / geometry.determinants(c, points))
+            every = p.cell_rule.points
+            arrays["inverse_mass"] = pack(lambda c: 1 / (scale(c) * cells.measure(c, every)))
         elif self._mass == "dense":
-            arrays["inverse_mass"] = pack(lambda c: inverse_mass(cells, p.cell_rule, c))
+            arrays["inverse_mass"] = pack(
+                lambda c: inverse_mass(cells, p.cell_rule, c) / scale(c)[..., None]
+            )
         if not geometry.affine and (context["has_source"] or reads(context["in_cell"], "grad_u")):
             arrays["determinants"] = pack(lambda c: geometry.determinants(c, points))
         if not geometry.affine and gradients:

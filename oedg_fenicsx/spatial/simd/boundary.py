@@ -50,7 +50,7 @@ class BoundaryBatches:
             "condition": facets.condition[first],
             "facet": facets.local[first].astype(np.int32),
             "normals": self.pack(lambda c: geometry.normals(c, points)[0]),
-            "mean_weights": self.in_lanes(cells.basis.mean_weights(geometry, self.cell)),
+            "mean_weights": self.in_lanes(cells.mode_means(self.cell)),
         }
 
     def inputs(self, pointwise: Pointwise) -> Inputs:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from typing import Any
 
 from ufl.core.expr import Expr
 
@@ -39,6 +40,16 @@ class Term:
                 parts[name] = both or ours or theirs
             else:
                 parts[name] = plus(ours, theirs)
+        return Term(**parts)
+
+    def times(self, factor: Expr | float) -> "Term":
+        """The term with a weight in all its integrals."""
+        parts: dict[str, Any] = {}
+        for name in (field.name for field in fields(self)):
+            if isinstance(part := getattr(self, name), Sequence):
+                parts[name] = [factor * entry for entry in part]
+            elif part is not None:
+                parts[name] = factor * part
         return Term(**parts)
 
 
