@@ -239,7 +239,7 @@ class WettingDrying(Treatment):
         """
         basis, higher = self.cells.basis, self._bed[:, 1:]
         every = np.arange(len(higher), dtype=np.int32)
-        weights = basis.mean_weights(self.cells.geometry, every)
+        weights = self.cells.mode_means(every)
         offset = (weights[:, 1:] * higher[:, : weights.shape[1] - 1]).sum(axis=1)
         inner, corners = (
             higher @ basis.values(group)[:, 1:].T - offset[:, None]
