@@ -13,6 +13,7 @@ from dolfinx.io.gmsh import MeshData, PhysicalGroup
 from .._collective import together
 from .facets import check_overlap, pair_facets
 from .files.cells import Cells, make_cells
+from .files.cgns_files import read_cgns
 from .files.contents import MeshFileError
 from .files.distribution import distribute
 from .files.gmsh_files import read_geo, read_msh
@@ -26,6 +27,7 @@ logger = logging.getLogger(__name__)
 _READERS = {
     ".geo": read_geo,
     ".su2": read_su2,
+    ".cgns": read_cgns,
     ".xdmf": read_xdmf,
     ".xmf": read_xdmf,
 } | dict.fromkeys([".msh", ".msh2", ".msh22", ".msh4", ".msh41", ".gmsh"], read_msh)

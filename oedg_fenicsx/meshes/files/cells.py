@@ -50,7 +50,7 @@ def make_cells(contents: Contents, periodic: bool) -> Cells:
         wanted = ("volume", "Volume", 3) if contents.model_dim == 3 else ("surface", "Surface", 2)
         raise MeshFileError("it has no cells. " + _NO_CELLS.format(*wanted))
     blocks = [block for block in elements if block.dim == dim]
-    cell = _common_shape({block.cell for block in blocks})
+    cell = common_shape({block.cell for block in blocks})
     if any(block.cell != cell for block in blocks):
         logger.warning(
             "The mesh mixes triangles and quadrilaterals; each quadrilateral is split into two "
@@ -99,7 +99,7 @@ def entity_numbers(vertices: np.ndarray) -> np.ndarray:
 def require_facets(contents: Contents, dim: int) -> None:
     """Refuse an element of a boundary that is no facet of a cell, and so would be lost."""
     cells = [block for block in contents.elements if block.dim == dim]
-    _common_shape({block.cell for block in cells})
+    common_shape({block.cell for block in cells})
     facets = np.concatenate(
         [block.vertices[:, f] for block in cells for f in basix.topology(block.cell)[-2]]
     )
@@ -118,7 +118,8 @@ def require_facets(contents: Contents, dim: int) -> None:
             )
 
 
-def _common_shape(shapes: set[CellType]) -> CellType:
+def common_shape(shapes: set[CellType]) -> CellType:
+    """The one shape that cells of these shapes are made into."""
     if shapes == {CellType.triangle, CellType.quadrilateral}:
         return CellType.triangle
     if len(shapes) > 1 or shapes & {CellType.prism, CellType.pyramid}:

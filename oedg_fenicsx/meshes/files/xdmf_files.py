@@ -23,7 +23,7 @@ _TYPES = {
     "hexahedron": (CellType.hexahedron, {8: 1, 20: 2, 27: 2}),
 }
 # HDF5 data may be compressed, but deflate gains little more than this factor.
-_LARGEST_COMPRESSION = 1100
+LARGEST_COMPRESSION = 1100
 
 
 def read_xdmf(path: Path) -> Contents:
@@ -107,7 +107,7 @@ def _hdf5_array(path: Path, name: str) -> np.ndarray:
     try:
         with h5py.File(path, "r") as file:
             dataset = file[name]
-            if dataset.nbytes > _LARGEST_COMPRESSION * path.stat().st_size:
+            if dataset.nbytes > LARGEST_COMPRESSION * path.stat().st_size:
                 raise MeshFileError(f"{path} claims the shape {dataset.shape}, but is far smaller.")
             return dataset[...]
     except (OSError, KeyError, AttributeError) as error:
