@@ -26,11 +26,12 @@ def test_a_flow_along_it_keeps_the_order(name, cell):
         box = [[0, 0], [1, 1]]
         mesh = oedg.create_periodic_box(MPI.COMM_WORLD, box, cells, cell, periodic="x")
         start, sides = (lambda x: FLOWS[name](x, 0)), [oedg.Outflow(everywhere)]
-        solver = oedg.Solver(mesh, GAS, 2, start, sides, oe=False)
+        solver = oedg.Solver(mesh, GAS, 2, start, sides, sharp=True)
         solver.run(0.3)
         return oedg.error_norms(solver, lambda x: FLOWS[name](x, 0.3)[0], "density").linf
 
     coarse, fine = error(12), error(24)
+    # A limit that docs/boundaries.md states.
     # There the truncation error makes sound, and the part that enters has no data to hold it.
     order = 2 if (name, cell) == ("shear", "triangle") else 3
     assert np.log2(coarse / fine) > order - 0.5, (coarse, fine)

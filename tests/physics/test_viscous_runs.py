@@ -129,12 +129,12 @@ def test_a_users_diffusivity_that_vanishes_gives_barenblatts_front(cell, degree)
     assert errors[1] < errors[0] / 2 and errors[1] < 0.01
 
 
-@pytest.mark.parametrize("degree", [2, slow(1)])
+@pytest.mark.parametrize("degree", [2, slow(1), slow(3)])
 def test_diffusion_keeps_bounds_and_its_accuracy(degree):
     law, walls = oedg.Advection([0], diffusivity=1), [oedg.Inflow(everywhere, 0)]
 
-    def errors(initial, exact, n):
-        solver = oedg.Solver(box_mesh([0, 1], n), law, degree, initial, walls, bounds=(0, 1))
+    def errors(initial, exact, n, bounds=(0, 1)):
+        solver = oedg.Solver(box_mesh([0, 1], n), law, degree, initial, walls, bounds=bounds)
         solver.run(0.002)
         assert solver.cell_means().min() >= 0 and solver.cell_means().max() <= 1
         return oedg.error_norms(solver, exact).l1
@@ -148,7 +148,9 @@ def test_diffusion_keeps_bounds_and_its_accuracy(degree):
     assert errors(lambda x: 1.0 * (abs(x[0] - 0.5) < 0.2), block, 40) < 2e-3
     # The walls are at the lower bound, and all the same the heat leaves unhindered.
     coarse, fine = (errors(lambda x: sine(x, 0), sine, n) for n in (40, 80))
-    assert np.log2(coarse / fine) > degree + 0.75
+    assert np.log2(coarse / fine) > (degree + 0.75 if degree < 3 else 2.5)  # See docs/viscous.md.
+    clear, free = (errors(lambda x: sine(x, 0), sine, 20, b) for b in ((-0.01, 1.01), None))
+    assert clear < 1.5 * free
 
 
 class Mirror(oedg.BoundaryCondition):

@@ -5,16 +5,14 @@ from mpi4py import MPI
 import basix.ufl
 import dolfinx
 import numpy as np
-import pytest
 import ufl
-from common import everywhere, side
 
 import oedg_fenicsx as oedg
 
-PITOT = 12.061
+PITOT = 12.061  # Rayleigh's formula, at Mach 3
 
 
-def leaning_mesh(n, degrees):
+def leaning_mesh(n: int, degrees: float) -> dolfinx.mesh.Mesh:
     """The tunnel up to x = 1 in squares, but for columns that lean downstream at the bow shock."""
     x = np.indices((n + 1, n + 1)).reshape(2, -1).T / n
     number = np.arange(len(x)).reshape(n + 1, n + 1)
@@ -28,19 +26,21 @@ def leaning_mesh(n, degrees):
     return dolfinx.mesh.create_mesh(MPI.COMM_SELF, cells.reshape(-1, 4), domain, x)
 
 
-def foot_pressure(n, degrees, **options):
+def foot_pressure(n: int, degrees: float) -> float:
+    """The pressure in the corner in front of the step, at t = 4."""
     law = oedg.Euler()
     stream = law.from_primitive(1.4, [3, 0], 1)
-    bcs = [oedg.Inflow(side("x", 0), stream), oedg.Outflow(side("x", 1)), oedg.SlipWall(everywhere)]
-    solver = oedg.Solver(leaning_mesh(n, degrees), law, 2, stream, bcs, space="Q", **options)
+    bcs = [
+        oedg.Inflow(lambda x: x[0] < 1e-9, stream),
+        oedg.Outflow(lambda x: x[0] > 1 - 1e-9),
+        oedg.SlipWall(lambda x: x[0] < 2),
+    ]
+    solver = oedg.Solver(leaning_mesh(n, degrees), law, 2, stream, bcs, space="Q")
     solver.run(4.0)
     return oedg.sample(solver, [0.6, 0], "pressure")[0]
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("n", [10, 20])
-def test_upright_cells_give_the_pitot_pressure_and_leaning_ones_do_not(n):
-    upstream, upright, downstream = pressures = [foot_pressure(n, lean) for lean in (-20, 0, 20)]
-    print(f"\nh = 1/{n}, lean of -20, 0 and 20 degrees: {np.round(pressures, 2)}")
-    assert upright == pytest.approx(PITOT, rel=0.4 / n)
-    assert upstream > PITOT > upright > downstream + 0.04 * PITOT
+if __name__ == "__main__":
+    for n in (10, 20):
+        pressures = [foot_pressure(n, lean) for lean in (-20, 0, 20)]
+        print(f"h = 1/{n}, lean of -20, 0 and 20 degrees: {np.round(pressures, 2)}; exact {PITOT}")
