@@ -65,6 +65,8 @@ class Totals(History):
 class Minima(History):
     """Record the least value of scalar fields at the cells' quadrature points of degree 2k.
 
+    They are those of the polynomials that the solver holds, with nothing clipped for display.
+
     Args:
         path: A CSV file to write as well.
         fields: Names of fields, or a dictionary from names to UFL. By default the law's scalars.
@@ -89,7 +91,7 @@ class Minima(History):
         return dict(zip(self._columns, self._table().T, strict=True))
 
     def _prepare(self, solver: Solver) -> list[str]:
-        fields = several_fields(solver, self._wanted)
+        fields = several_fields(solver, self._wanted, held=True)
         scalars = {name: field for name, field in fields.items() if field.shape == ()}
         if not scalars or (self._wanted is not None and len(scalars) < len(fields)):
             vectors = ", ".join(name for name in fields if name not in scalars)

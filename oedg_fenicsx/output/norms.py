@@ -35,7 +35,8 @@ def error_norms(
 ) -> ErrorNorms:
     """Measure the difference between a field and an exact solution. Collective.
 
-    For a vector, the difference at a point is its Euclidean length.
+    For a vector, the difference at a point is its Euclidean length. A solver's field is that of
+    the polynomials that it holds, with nothing clipped for display.
 
     Args:
         source: A solver or a Function.
@@ -48,7 +49,7 @@ def error_norms(
     Returns:
         The named tuple ``(l1, l2, linf)``.
     """
-    mesh, chosen = mesh_of(source), one_field(source, field)
+    mesh, chosen = mesh_of(source), one_field(source, field, held=True)
     if quadrature_degree is None:
         quadrature_degree = 2 * chosen.degree + 6 + 2 * geometry_element(mesh).degree
     reference, weights = basix.make_quadrature(mesh.basix_cell(), quadrature_degree)

@@ -40,7 +40,7 @@ from oedg_fenicsx.spatial.assembler import Assembler
 from oedg_fenicsx.spatial.boundary_facets import BoundaryFacets
 from oedg_fenicsx.spatial.discretisation import Discretisation, discretise
 from oedg_fenicsx.spatial.ffcx.assembler import FfcxAssembler
-from oedg_fenicsx.spatial.ffcx.form import Residual
+from oedg_fenicsx.spatial.ffcx.form import residual_form
 from oedg_fenicsx.spatial.media import Interfaces
 from oedg_fenicsx.spatial.simd.assembler import SimdAssembler
 from oedg_fenicsx.spatial.terms.interfaces import jumping_coefficients
@@ -123,16 +123,19 @@ class Parts:
         self.step = RungeKuttaStep(problem, stepping.scheme, assembler, self.pipeline, self.rule)
         jumping = jumping_coefficients(law, problem.symbols) if self.pipeline.reads_ghosts else []
         self._interfaces = Interfaces(cells, jumping) if jumping else None
-        self._residual: Residual | None = None
+        self._residual: ufl.Form | None = None
 
         watched = {f"bcs[{i}]": bc for i, bc in enumerate(settings.bcs)} | {"law": settings.law}
+        watched["numerical_flux"] = settings.numerical_flux
         self._law, self._snapshot = settings.law, Snapshot(watched, _data_of_rest_state(problem))
 
-    def change(self) -> str | None:
+    def change(self, whole: bool = True) -> str | None:
         """What a user has changed since these parts were built, as far as this rank sees. Local."""
         if self.settings.law is not self._law:
             return "law"
-        return "the mesh" if self.problem.cells.geometry.has_moved() else self._snapshot.changed()
+        return (
+            "the mesh" if self.problem.cells.geometry.has_moved() else self._snapshot.changed(whole)
+        )
 
     def renewed(self) -> Parts:
         """The parts for the problem as it is now."""
@@ -153,6 +156,7 @@ class Parts:
 
     def before_step(self) -> None:
         """Keep the damping away from the facets between media."""
+        self.problem.regions.update()
         if self._interfaces and (facets := self._interfaces.update()) is not None:
             self.pipeline.ignore_facets(facets)
 
@@ -162,13 +166,13 @@ class Parts:
         if self._residual is not None:
             self.problem.symbols.dt.value = 0
             self.pipeline.prepare(self._u.x.array)
-            self._residual.update_means()
 
     def residual(self, t: float) -> ufl.Form:
         """The form of the DG operator."""
-        self._residual = self._residual or Residual(self.problem, self._u)
+        if self._residual is None:
+            self._residual = residual_form(self.problem, self._u)
         self.after_step(t)
-        return self._residual.form
+        return self._residual
 
     def _limit(self, what: str) -> None:
         self._u.x.scatter_forward()

@@ -192,6 +192,7 @@ class Solver:
     def stable_step(self) -> float:
         """The step that the CFL rule allows now; infinite if nothing moves."""
         self.u.x.scatter_forward()
+        self._current_parts()
         return self._integrator.stable_step()[0]
 
     def step(self, dt: float | None = None) -> float:
@@ -235,6 +236,7 @@ class Solver:
             KeyboardInterrupt: After Ctrl-C, once the step has ended and the callbacks too.
             SystemExit: Likewise after SIGTERM.
         """
+        self._current_parts()
         loop.run(self._integrator, self, t_end, callbacks, dt)
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -33,9 +33,9 @@ from oedg_fenicsx.physics.law import (
 )
 from oedg_fenicsx.physics.time_data import reads_time
 from oedg_fenicsx.spatial.boundary_facets import BoundaryFacets
-from oedg_fenicsx.spatial.media import with_regions
 from oedg_fenicsx.spatial.openings import openings
 from oedg_fenicsx.spatial.projection import InitialData
+from oedg_fenicsx.spatial.regions import Regions
 from oedg_fenicsx.spatial.terms.convection import convection
 from oedg_fenicsx.spatial.terms.draining import Ranges
 from oedg_fenicsx.spatial.terms.gradients import has_derivative, separate_diffusion
@@ -64,7 +64,7 @@ class Discretisation:
     """The space, the quadrature, and the terms. Creating it is collective.
 
     Attributes:
-        law: The law, as `with_regions` and `separate_diffusion` leave it.
+        law: The law, as `Regions` and `separate_diffusion` leave it.
         symbols: The placeholders.
         u: That for the state.
         t: The time, a Constant.
@@ -109,7 +109,8 @@ class Discretisation:
         self.flux, self.source = flux_of(law, s.u), source_of(law, s.u, s.x, s.t)
         self.viscous_flux = viscous_flux_of(law, s.u, s.grad_u)
         self.nonconservative = nonconservative_of(law, s.u, s.grad_u)
-        self.law = law = separate_diffusion(with_regions(law, cells, s.u), s)
+        self.regions = Regions(cells, [self.flux, self.viscous_flux, self.nonconservative])
+        self.law = law = separate_diffusion(self.regions.in_law(law), s)
         self.outside_states = [
             s.state(bc.outside(law, s.point), f"The outside state of {type(bc).__name__}")
             for bc in boundary.bcs

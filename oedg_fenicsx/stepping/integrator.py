@@ -35,8 +35,8 @@ class Machinery(Protocol):
     rule: CflRule
     step: RungeKuttaStep
 
-    def change(self) -> str | None:
-        """What has changed since, as far as this rank sees."""
+    def change(self, whole: bool = True) -> str | None:
+        """What has changed since, as far as this rank sees; in long tables, only if ``whole``."""
 
     def renewed(self) -> Self:
         """The same for the problem as it is now."""
@@ -74,6 +74,7 @@ class Integrator(Generic[_Parts]):
         """The parts, renewed if a user has changed the problem."""
         if self.comm.allreduce(self.parts.change() is not None, op=MPI.LOR):
             self.parts = self.parts.renewed()
+        self.parts.problem.regions.update()
         return self.parts
 
     def after_step(self) -> None:
@@ -82,7 +83,7 @@ class Integrator(Generic[_Parts]):
 
     def stable_step(self, flag: int = 0) -> tuple[float, int]:
         """The step, and the largest ``flag`` of any rank, in one reduction."""
-        rate, changed = self._rate(self.t), self.parts.change() is not None
+        rate, changed = self._rate(self.t), self.parts.change(whole=False) is not None
         viscous = rate if self.parts.rule.viscous_rules else 0
         largest = np.array([rate, flag, viscous, changed], dtype=float)
         self.comm.Allreduce(MPI.IN_PLACE, largest, op=MPI.MAX)

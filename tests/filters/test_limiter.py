@@ -156,6 +156,29 @@ def test_a_dam_breaks_onto_a_film_at_the_ordinary_step(degree, low):
     assert oedg.error_norms(solver, stoker, "u0").l1 < 0.02  # The area of one full cell.
 
 
+class Isothermal(OwnWater):
+    def flux(self, u):
+        return ufl.as_vector([u[1], u[1] ** 2 / u[0] + u[0]])
+
+    def wave_speed(self, u, n):
+        return abs(u[1] / u[0]) + 1
+
+
+@pytest.mark.parametrize("low", [1e-3, 1e-6])
+@pytest.mark.parametrize("degree", [3, *(pytest.param(k, marks=pytest.mark.slow) for k in (2, 4))])
+def test_an_isothermal_gas_expands_into_near_vacuum(degree, low):
+    solver = tube(Isothermal(), degree, lambda x: [np.where(x[0] < 0, 1, low), 0], 100)
+    solver.run(0.1)
+    middle = brentq(lambda rho: np.log(rho) + (rho - low) / np.sqrt(rho * low), low, 1)
+    assert 0.1 / solver.steps > 0.5 * solver.cfl * 0.02 / (1 - np.log(middle))
+
+    def exact(x):
+        fan = np.clip(np.exp(-1 - x[0] / 0.1), middle, 1)
+        return np.where(x[0] < 0.1 * np.sqrt(middle / low), fan, low)
+
+    assert oedg.error_norms(solver, exact, solver.u[0]).l1 < 0.02
+
+
 @pytest.fixture(scope="module")
 def line():
     V = fem.functionspace(sample_mesh("interval", 3), ("DG", 1, (3,)))

@@ -23,7 +23,18 @@ from small_runs import (
     wave_density,
 )
 
-from oedg_fenicsx import Minima, Probes, Residue, Totals, error_norms, line_cut, sample
+from oedg_fenicsx import (
+    Advection,
+    Minima,
+    Probes,
+    Residue,
+    Solver,
+    Totals,
+    create_periodic_box,
+    error_norms,
+    line_cut,
+    sample,
+)
 
 
 def quadratic(x):
@@ -223,3 +234,13 @@ def test_a_mixed_function_and_its_parts_can_be_sampled():
     np.testing.assert_allclose(sample(w, [[0.3, 0.8]]), [[0.3, 0.64, 0.24]])
     np.testing.assert_allclose(sample(w.sub(1), [[0.3, 0.8]]), [[0.64, 0.24]])
     np.testing.assert_allclose(sample(w, [[0.3, 0.8]], w[2].dx(0)), [0.8])
+
+
+def test_minima_and_norms_measure_what_the_solver_holds_and_not_what_is_shown():
+    mesh = create_periodic_box(MPI.COMM_SELF, [0, 1], 4)
+    solver = Solver(mesh, Advection([1.0]), 2, 0.1, bounds=(0, 1))
+    solver.u.x.array[1::3] = 0.5  # 0.1 + 0.5 sqrt(3) s, for s from -1 to 1 in each cell
+    solver.run(0.0, callbacks=[minima := Minima()])
+    assert minima.values["u"][0] == pytest.approx(0.1 - 0.5 * np.sqrt(3 * 0.6))
+    assert error_norms(solver, lambda x: 0.1).l2 == pytest.approx(0.5)
+    assert sample(solver, np.linspace(0, 1, 50)).min() >= 0

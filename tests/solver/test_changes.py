@@ -4,11 +4,14 @@ import gc
 import logging
 import signal
 import weakref
+from functools import partial
+from types import SimpleNamespace
 
 from mpi4py import MPI
 
 import numpy as np
 import pytest
+import ufl
 from dolfinx import fem
 from ranks import on_ranks
 from sample_meshes import everywhere, sample_mesh
@@ -63,6 +66,60 @@ def difference_after(name, advance=lambda solver: solver.run(0.05)):
 def test_a_change_takes_effect(name, caplog):
     assert difference_after(name) < 1e-14
     assert caplog.text.count("has changed") == 1
+
+
+def hiding_places():
+    """Each is something for a law to hold, how it reads a number from that, and a change."""
+    long, deep, closed = np.ones(10**5), SimpleNamespace(a=[{"b": (SimpleNamespace(c=[1]),)}]), [1]
+    yield long, lambda t: t[777], lambda t: t.put(777, 2)
+    yield [1.0] * 5000, lambda t: t[-1], lambda t: t.__setitem__(-1, 2)
+    yield [1], sum, lambda t: t.append(1)
+    yield {"rain": 1}, lambda t: sum(t.values()), lambda t: t.update(more=1)
+    yield deep, lambda t: t.a[0]["b"][0].c[0], lambda t: t.a[0]["b"][0].c.insert(0, 2)
+    yield partial(sum, [1]), lambda t: t(), lambda t: t.args[0].append(1)
+    yield (lambda table=closed: sum(table)), lambda t: t(), lambda t: closed.append(1)
+    yield type("Shared", (), {"table": [1]})(), lambda t: sum(t.table), lambda t: t.table.append(1)
+
+
+@pytest.mark.parametrize(("held", "read", "change"), list(hiding_places()))
+def test_a_change_is_seen_wherever_the_law_keeps_it(held, read, change):
+    class Heated(oedg.Burgers):
+        def source(self, u, x, t):
+            return 3.0 * read(self.held)
+
+    law = Heated()
+    law.held = held
+    solver = oedg.Solver(sample_mesh("interval", 4, periodic=True), law, 2, 1.0)
+    change(held)
+    dt = solver.step()
+    np.testing.assert_allclose(solver.cell_means(), 1 + 6 * dt)
+
+
+@pytest.mark.parametrize(
+    ("base", "arguments", "name"),
+    [(oedg.Burgers, [], "viscosity"), (oedg.Advection, [[1]], "diffusivity")],
+)
+def test_a_subclass_takes_a_parameter_that_is_set_later(base, arguments, name):
+    law, u = type("Own", (base,), {})(*arguments), fem.Function(scalars())
+    setattr(law, name, 0.25)
+    assert law.viscous_flux(u, u) == 0.25 * u
+
+
+def scalars():
+    return fem.functionspace(sample_mesh("interval", 2), ("DG", 1))
+
+
+@pytest.mark.parametrize(
+    "kind", ["interval", pytest.param("quadrilateral", marks=pytest.mark.slow)]
+)
+def test_a_residual_that_is_held_follows_the_solution(kind):
+    mesh = sample_mesh(kind, 4)
+    solver = oedg.Solver(mesh, oedg.Burgers(), 2, 1.0, [oedg.Outflow(everywhere)])
+    held, v = fem.form(solver.residual), ufl.TestFunction(solver.u.function_space)
+    solver.u.x.array[:] = np.random.default_rng(0).uniform(-1, 1, len(solver.u.x.array))
+    found = fem.assemble_vector(held).array
+    expected = fem.assemble_vector(fem.form(solver.time_derivative() * v * ufl.dx(degree=8))).array
+    np.testing.assert_allclose(found, expected, atol=1e-12)
 
 
 def test_also_in_a_single_step_and_in_parallel():

@@ -121,6 +121,87 @@ def test_a_medium_that_changes_in_every_cell_is_still_damped():
     assert oedg.sample(solver, np.linspace(0, 1, 500)).min() > -0.01
 
 
+def level_set(mesh):
+    level = fem.Function(fem.functionspace(mesh, ("P", 1)))
+    level.interpolate(lambda x: x[0] - 0.5)
+    return level
+
+
+WAYS = {
+    "number": lambda mesh, x: ufl.conditional(x[0] < 0.5, 1, 3),
+    "constant": lambda mesh, x: ufl.conditional(x[0] >= fem.Constant(mesh, 0.5), 3, 1),
+    "sign": lambda mesh, x: 2 + ufl.sign(x[0] - 0.5),
+    "level set": lambda mesh, x: ufl.conditional(ufl.Not(level_set(mesh) > 0), 1, 3),
+    "and": lambda mesh, x: ufl.conditional(ufl.And(x[0] > 0.5, ufl.dot(x, x) < 9), 3, 1),
+}
+
+
+class Layered(oedg.ConservationLaw):
+    def __init__(self, term, k):
+        self.term, self.k = term, k
+
+    def flux(self, u):
+        return (self.k if self.term == "flux" else 1) * u
+
+    def wave_speed(self, u, n):
+        return self.k
+
+    def viscous_flux(self, u, grad_u):
+        return self.k * grad_u if self.term == "viscous" else None
+
+    def diffusivity(self, u):
+        return self.k
+
+    def nonconservative(self, u, grad_u):
+        if self.term == "nonconservative":
+            return self.k * grad_u[0] + u * ufl.grad(self.k)[0]
+
+
+def layered(term, coefficient):
+    mesh = oedg.create_periodic_box(MPI.COMM_WORLD, [0, 1], 8, periodic=False)
+    law = Layered(term, coefficient(mesh, ufl.SpatialCoordinate(mesh)))
+    return oedg.Solver(mesh, law, 2, lambda x: 1 + np.sin(9 * x[0]) + (x[0] < 0.5), ENDS)
+
+
+ENDS = [oedg.Inflow(everywhere, 1)]
+
+
+def as_function(mesh, x, at=0.5):
+    function = fem.Function(fem.functionspace(mesh, ("DG", 1)))
+    function.interpolate(piecewise(mesh, 1, 3, at))
+    return function
+
+
+@pytest.mark.parametrize("term", ["flux", "viscous", "nonconservative"])
+@pytest.mark.parametrize(
+    "way", [way if way == "constant" else pytest.param(way, marks=slow) for way in WAYS]
+)
+def test_however_a_jump_is_written_it_acts_as_a_dg_function_does(way, term):
+    ours, theirs = layered(term, WAYS[way]), layered(term, as_function)
+    ours.run(1e-3), theirs.run(1e-3)
+    np.testing.assert_allclose(ours.u.x.array, theirs.u.x.array, atol=1e-11)
+
+
+def after_moving_the_interface():
+    def movable(mesh, x):
+        places.append(fem.Constant(mesh, 0.57))
+        return ufl.conditional(x[0] >= places[0], 3, 1)
+
+    places = []
+    ours, theirs = layered("flux", movable), layered("flux", lambda *at: as_function(*at, 0.25))
+    places[0].value = 0.25
+    return abs(ours.time_derivative().x.array - theirs.time_derivative().x.array).max()
+
+
+def test_an_interface_follows_its_constant():
+    assert after_moving_the_interface() < 1e-11
+
+
+@slow
+def test_also_on_three_ranks():
+    assert max(on_ranks(3, after_moving_the_interface)) < 1e-11
+
+
 def in_two_media(backend="simd"):
     mesh = sample_mesh("triangle", 4)
     law = Sound(piecewise(mesh, 1.0, 4.0), piecewise(mesh, 1.0, 0.5, at=0.3))

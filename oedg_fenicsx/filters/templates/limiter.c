@@ -6,8 +6,8 @@
    at every check point, with each constraint above a small floor.
 
    Waves are limited near vacuum; elsewhere a positive pressure bounds the velocity. But if the
-   positive quantities are linear, and the waves slow down as the state is scaled towards zero,
-   nothing does. Then they are limited at all points. */
+   positive quantities are linear, as in an isothermal gas, nothing does. Then they are limited at
+   all points, unless the law has no sound, and so no range of speeds to stay within. */
 
 enum {
   CHECK_POINTS = {{ num_check_points }},
@@ -131,10 +131,11 @@ static void scale_cell(const struct filter *filter, int batch, struct thresholds
   if (LIMITS_WAVES && !LINEAR) waves_at(filter, batch, mean, s->waves);
   s->everywhere = (mask){0};
   if (LINEAR) {
-    vec less[N], waves[FACETS][2];
+    vec less[N], at_rest[N] = {mean[0]}, waves[FACETS][2], sound[FACETS][2];
     FOR(c, N) less[c] = 0.25 * mean[c]; /* exactly */
     waves_at(filter, batch, less, waves);
-    FOR(f, FACETS) s->everywhere |= waves[f][1] != s->waves[f][1];
+    waves_at(filter, batch, at_rest, sound);
+    FOR(f, FACETS) s->everywhere |= (waves[f][1] != s->waves[f][1]) | (sound[f][1] > sound[f][0]);
   }
 
   vec theta = scale_to_bounds(filter, batch, s, point);

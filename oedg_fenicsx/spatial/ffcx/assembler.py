@@ -9,7 +9,7 @@ from oedg_fenicsx.filters.pipeline import Pipeline
 from oedg_fenicsx.kernels.jit import compile_form
 from oedg_fenicsx.spatial.assembler import Update
 from oedg_fenicsx.spatial.discretisation import Discretisation
-from oedg_fenicsx.spatial.ffcx.form import Residual
+from oedg_fenicsx.spatial.ffcx.form import residual_form
 from oedg_fenicsx.spatial.mass import inverse_mass
 
 
@@ -26,10 +26,14 @@ class FfcxAssembler:
         cells, geometry = problem.cells, problem.cells.geometry
         self._pipeline, self._position = pipeline, cells.sweep.position[: geometry.num_owned]
         self._state, self._vector = fem.Function(problem.space), fem.Function(problem.space)
-        self._residual = Residual(problem, self._state)
-        self._form = compile_form(self._residual.form, **options)
-        own = {problem.rest, self._state}
-        self._functions = [f for f in self._residual.form.coefficients() if f not in own]
+        form = residual_form(problem, self._state)
+        self._form = compile_form(form, **options)
+        own = [f.x.array for f in (problem.rest, self._state) if f is not None]
+        self._functions = [
+            f
+            for f in form.coefficients()
+            if not any(np.may_share_memory(f.x.array, a) for a in own)
+        ]
         self._shape = (geometry.num_owned, cells.basis.size, cells.num_components)
         owned = np.arange(geometry.num_owned, dtype=np.int32)
         if geometry.affine:
@@ -47,7 +51,6 @@ class FfcxAssembler:
     def begin(self, update: Update) -> None:
         """See `Assembler`. This one does all the work at once."""
         self._state.x.array[:] = update.source
-        self._residual.update_means()
         for function in self._functions:
             function.x.scatter_forward()
         self._vector.x.array[:] = 0

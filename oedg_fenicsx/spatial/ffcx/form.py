@@ -11,28 +11,26 @@ from ufl.algorithms import extract_coefficients
 from ufl.algorithms.analysis import extract_type
 from ufl.core.expr import Expr
 
+from oedg_fenicsx.physics.law import as_state
 from oedg_fenicsx.physics.symbols import expanded
 from oedg_fenicsx.spatial.discretisation import Discretisation
-from oedg_fenicsx.spatial.mass import cell_means
 
 
-class Residual:
-    """The form R with ``integral of du/dt v = R(u; v)``. Creating it is collective.
+def residual_form(problem: Discretisation, u: fem.Function) -> ufl.Form:
+    """The form R with ``integral of du/dt v = R(u; v)``. Collective."""
+    return _Residual(problem, u).form
 
-    Attributes:
-        form: The form, of the Function ``u``.
-    """
 
+class _Residual:
     def __init__(self, problem: Discretisation, u: fem.Function) -> None:
         self._problem, self._u = problem, u
         mesh, boundary, terms = problem.cells.mesh, problem.boundary, problem.terms
         v, self._n, s = ufl.TestFunction(problem.space), ufl.FacetNormal(mesh), problem.symbols
-        self._mean = fem.Function(fem.functionspace(mesh, ("DG", 0, u.ufl_shape or None)))
 
-        self._known = {s.u: u, s.grad_u: ufl.grad(u), s.n: self._n, s.mean: self._mean}
+        self._known = {s.u: u, s.grad_u: ufl.grad(u), s.n: self._n, s.mean: self._mean(u)}
         if problem.rest is not None:
             self._known |= {s.whole_rest: problem.rest, s.whole_grad_rest: ufl.grad(problem.rest)}
-            self._known[s.mean] += problem.rest
+            self._known[s.mean] += problem.rest - self._mean(problem.rest)
         if any(s.opening in extract_coefficients(e) for e in [terms.across, *terms.boundary_out]):
             self._known[s.opening] = self._openings()
 
@@ -59,11 +57,18 @@ class Residual:
             self.form += ufl.inner(self._in_cell(lift), ufl.grad(v)) * ds(number)
         gc.collect()  # UFL's algorithms leave cycles, which would keep u's memory.
 
-    def update_means(self) -> None:
-        """Bring the cell means, which a condition may read, up to date with ``u``."""
-        rest, values = self._problem.rest, self._u.x.array
-        values = values if rest is None else values - rest.x.array
-        self._mean.x.array[:] = cell_means(self._problem.cells, values).ravel()
+    def _mean(self, u: fem.Function) -> Expr:
+        """The cell mean, for which FFCx has no operator, from the very memory of ``u``."""
+        cells, count = self._problem.cells, self._problem.cells.num_components
+        space = fem.functionspace(cells.mesh, ("DG", 0, (cells.basis.size * count,)))
+        modes, weights = fem.Function(space, u.x), [cells.basis.constant]
+        if (needed := cells.mean_weights.shape[1]) > 1:
+            weights = field = fem.Function(fem.functionspace(cells.mesh, ("DG", 0, (needed,))))
+            field.x.array[:] = (
+                cells.mean_weights.swapaxes(1, 2).reshape(-1, needed)[cells.sweep.position].ravel()
+            )
+        means = [sum(w * modes[j * count + c] for j, w in enumerate(weights)) for c in range(count)]
+        return as_state(means, u, "The mean")
 
     def _in_cell(self, expression: Expr) -> Expr:
         return ufl.replace(expanded(expression), self._known)
