@@ -1,6 +1,6 @@
 """The step-size rule: ``dt = cfl / max over K of sum_e beta_e area(e) / (2 volume(K))``.
 
-Its tight form follows the spectrum more closely: see `overlap` and `crowding` in stability.py.
+Its tight form follows the spectrum more closely: see `overlap` and `distortion` in stability.py.
 A viscous law adds the rate of viscous_rate.py to that of the waves.
 """
 
@@ -24,7 +24,7 @@ from oedg_fenicsx.physics.symbols import expanded
 from oedg_fenicsx.spatial.discretisation import Discretisation
 from oedg_fenicsx.spatial.simd.boundary import BoundaryBatches
 from oedg_fenicsx.spatial.terms.viscous import on_boundary
-from oedg_fenicsx.stepping.stability import Stepping, crowding, overlap, real_reach
+from oedg_fenicsx.stepping.stability import Stepping, distortion, overlap, real_reach
 from oedg_fenicsx.stepping.viscous_rate import stiffness
 
 # The share of the real axis' stable part that diffusion may take at the limit of the CFL number.
@@ -54,7 +54,7 @@ class CflRule:
         self._batches, self._tight, self._overlap = sweep.num_owned, tight, overlap(cells.basis)
 
         def openings(c: Cells) -> Floats:
-            volumes = geometry.volumes[c] / (crowding(geometry, cells.basis, c) if tight else 1)
+            volumes = geometry.volumes[c] / (distortion(geometry, cells.basis, c) if tight else 1)
             return geometry.chords(c)[1] / (2 * volumes[:, None])
 
         # The speeds beyond the boundary follow the cells' records, as more sides.

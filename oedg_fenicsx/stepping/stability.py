@@ -53,7 +53,7 @@ class Stepping:
     Attributes:
         scheme: The Runge-Kutta scheme.
         cfl: The CFL number.
-        tight: Whether the step-size rule takes account of `overlap` and `crowding`.
+        tight: Whether the step-size rule takes account of `overlap` and `distortion`.
         limit: The CFL number above which the user is to be warned.
     """
 
@@ -133,7 +133,7 @@ def overlap(basis: ModalBasis) -> float:
     return 1.0 if basis.tensor or reference.is_simplex(basis.cell) else _OVERLAPS[basis.degree]
 
 
-def crowding(geometry: Geometry, basis: ModalBasis, cells: Cells) -> Floats:
+def distortion(geometry: Geometry, basis: ModalBasis, cells: Cells) -> Floats:
     """How much faster waves cross each cell's narrowest part than the whole: 1 if it is affine."""
     if geometry.affine:
         return np.ones(len(cells))

@@ -27,18 +27,18 @@ INLINE void waves_at(const struct filter *filter, ptrdiff_t batch, const vec *u,
                c->normals + (batch * FACETS + f) * DIM, waves[f]);
 }
 
-/* Some means are not above zero. That is sound where the law still has finite waves.
+/* Some means are not above zero. That is valid where the law still has finite waves.
    Whether a mean is below zero by more than round-off depends on the size of the state in the whole
    domain, so the largest excess is kept for later. */
 static void check_low_means(struct filter *filter, int batch, const vec *mean, const vec *value,
-                        mask *sound) {
+                        mask *valid) {
   vec waves[FACETS][2], speeds = splat(0), total = splat(0);
   waves_at(filter, batch, mean, waves);
   FOR(f, FACETS) speeds += magnitude(waves[f][0]) + magnitude(waves[f][1]);
   FOR(c, N) total += magnitude(mean[c]);
   FOR(i, CONSTRAINTS) {
-    if (i >= BOUNDS) sound[i] = (value[i] > 0) | (speeds + magnitude(value[i]) < INFINITY);
-    if (VACUUM) sound[i] |= total == 0;
+    if (i >= BOUNDS) valid[i] = (value[i] > 0) | (speeds + magnitude(value[i]) < INFINITY);
+    if (VACUUM) valid[i] |= total == 0;
     double *noted = filter->limiter.excesses + 2 * i;
     FOR(lane, W)
       if (-value[i][lane] > noted[0]) {
@@ -48,9 +48,9 @@ static void check_low_means(struct filter *filter, int batch, const vec *mean, c
   }
 }
 
-/* Which means are sound, for each constraint. */
+/* Which means are valid, for each constraint. */
 INLINE void limiter_survey(struct filter *filter, int batch, const struct cells *cells,
-                           mask *sound) {
+                           mask *valid) {
   const vec *mean = cells->mean;
   vec value[CONSTRAINTS], size[CONSTRAINTS], *largest = filter->limiter.sizes;
   mask clear = ~(mask){0};
@@ -58,8 +58,8 @@ INLINE void limiter_survey(struct filter *filter, int batch, const struct cells 
   constraint_sizes_at(filter, batch, mean, size);
   UNROLL FOR(i, CONSTRAINTS) {
     largest[i] = larger(size[i], largest[i]);
-    sound[i] = ~(mask){0};
+    valid[i] = ~(mask){0};
     clear &= i < BOUNDS ? value[i] >= 0 : value[i] > 0;
   }
-  if (any(~clear)) check_low_means(filter, batch, mean, value, sound);
+  if (any(~clear)) check_low_means(filter, batch, mean, value, valid);
 }

@@ -78,7 +78,7 @@ INLINE vec decay(vec x) {
 
 /* Gather what the spreads need, and check the wave speeds. */
 INLINE void damping_survey(struct filter *filter, ptrdiff_t batch, const struct cells *cells,
-                           mask *sound) {
+                           mask *valid) {
   const struct damping *d = &filter->damping;
   vec speed[FACETS], total = splat(0);
   if (!filter->at_once) {
@@ -87,7 +87,7 @@ INLINE void damping_survey(struct filter *filter, ptrdiff_t batch, const struct 
     measure(filter, batch, cells->u, speed);
     UNROLL FOR(f, FACETS) total += speed[f];
   }
-  *sound = total < INFINITY;
+  *valid = total < INFINITY;
 }
 
 INLINE void damping_apply(const struct filter *filter, ptrdiff_t batch, struct cells *cells) {

@@ -32,7 +32,7 @@ INLINE vec local_step(const struct filter *filter, ptrdiff_t batch, double step)
 
 /* A batch on its way through the treatments; see filters/treatment.py. Each may define
 
-     NAME_survey(filter, batch, cells, sound): look, and set a mask for each of its complaints,
+     NAME_survey(filter, batch, cells, valid): look, and set a mask for each of its complaints,
      NAME_before(filter, batch, cells): act before any treatment has been applied,
      NAME_apply(filter, batch, cells): change the modes, and keep the mean in step with them. */
 struct cells {
@@ -50,20 +50,20 @@ struct cells {
 static void survey_batch(struct filter *filter, int batch, vec *u) {
   enum { CHECKS = {{ complaints | length }} };
   vec centre[N], radius[N], total = splat(0);
-  mask sound[CHECKS];
+  mask valid[CHECKS];
   struct cells cells;
   cells.u = u;
   cell_mean(filter->mean_weights, batch, u, cells.mean);
   enclose(u, centre, radius);
   UNROLL FOR(c, N) total += magnitude(centre[c]) + radius[c];
-  mask all = sound[0] = total < INFINITY;
+  mask all = valid[0] = total < INFINITY;
 {% for treatment in treatments if "survey" in treatment.hooks %}
-  {{ treatment.name }}_survey(filter, batch, &cells, sound + {{ first_check[treatment.name] }});
+  {{ treatment.name }}_survey(filter, batch, &cells, valid + {{ first_check[treatment.name] }});
 {% endfor %}
-  UNROLL FOR(check, CHECKS) all &= sound[check];
+  UNROLL FOR(check, CHECKS) all &= valid[check];
   if (!any(~all)) return;
   FOR(check, CHECKS) FOR(lane, W)
-    if (!sound[check][lane] && !filter->failure)
+    if (!valid[check][lane] && !filter->failure)
       filter->failure = 1 + check, filter->failed_cell = filter->sweep.cells[batch * W + lane];
 }
 

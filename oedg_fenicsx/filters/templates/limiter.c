@@ -50,15 +50,15 @@ INLINE vec wave_margin(const struct filter *filter, int batch, const struct thre
 INLINE int surely_admissible(const struct filter *filter, int batch, const vec *u,
                              const struct thresholds *s) {
   vec centre[N], radius[N], corner[N], value[CONSTRAINTS];
-  mask sound = ~(mask){0};
+  mask valid = ~(mask){0};
   enclose(u, centre, radius);
   UNROLL FOR(c, N) UNROLL for (int sign = -1; sign <= 1; sign += 2) {
     UNROLL FOR(i, N) corner[i] = i == c ? centre[i] + (double)(sign * N) * radius[i] : centre[i];
     constraints_at(filter, batch, corner, value);
-    UNROLL FOR(i, CONSTRAINTS) sound &= value[i] >= s->enough[i];
-    if (LINEAR) sound &= wave_margin(filter, batch, s, corner) >= 0.5;
+    UNROLL FOR(i, CONSTRAINTS) valid &= value[i] >= s->enough[i];
+    if (LINEAR) valid &= wave_margin(filter, batch, s, corner) >= 0.5;
   }
-  return !any(~sound);
+  return !any(~valid);
 }
 
 /* The largest factor that keeps the bounds, which are linear. */
@@ -117,10 +117,10 @@ static vec scale_to_margin(const struct filter *filter, int batch, const struct 
 INLINE int far_from_vacuum(const struct filter *filter, int batch, const struct thresholds *s,
                            const vec *point) {
   vec value[CONSTRAINTS];
-  mask sound = ~(mask){0};
+  mask valid = ~(mask){0};
   constraints_at(filter, batch, point, value);
-  UNROLL for (int i = BOUNDS; i < CONSTRAINTS; i++) sound &= value[i] >= s->enough[i];
-  return !any(~sound);
+  UNROLL for (int i = BOUNDS; i < CONSTRAINTS; i++) valid &= value[i] >= s->enough[i];
+  return !any(~valid);
 }
 
 static void scale_cell(const struct filter *filter, int batch, struct thresholds *s,

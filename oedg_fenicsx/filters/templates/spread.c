@@ -151,9 +151,9 @@ void invert_spreads(struct filter *filter) {
     const double carried = speed > 0 ? largest_lane(maxima[FLUX_SIZE + c]) / speed : 0;
     size[GROUP[c]] = fmax(size[GROUP[c]], fmax(carried, largest_lane(maxima[STATE_SIZE + c])));
   }
-  double liveliest = 0;
-  FOR(g, GROUPS) liveliest = fmax(liveliest, maxima[SPREAD + g][0] / fmax(size[g], 1e-300));
-  const double noise = fmax(NOISE, fmin(SOLVER_NOISE, liveliest / FAR_MORE));
+  double largest = 0;
+  FOR(g, GROUPS) largest = fmax(largest, maxima[SPREAD + g][0] / fmax(size[g], 1e-300));
+  const double noise = fmax(NOISE, fmin(SOLVER_NOISE, largest / FAR_MORE));
   FOR(c, N) {
     const double spread = maxima[SPREAD + GROUP[c]][0];
     const int constant = spread <= fmax(noise * size[GROUP[c]], 1e-300);
