@@ -43,9 +43,10 @@ from oedg_fenicsx.solver.solver import Solver
 from oedg_fenicsx.stepping.callback import Callback, StopRun
 from oedg_fenicsx.stepping.integrator import BlowUpError
 from oedg_fenicsx.stepping.schemes import RungeKutta
-from oedg_fenicsx.water.conditions import Discharge, WaterLevel
+from oedg_fenicsx.water.conditions import Discharge, NormalDepth, WaterLevel
 from oedg_fenicsx.water.flood_map import FloodMap
 from oedg_fenicsx.water.law import ShallowWater
+from oedg_fenicsx.water.sources import Inlet
 
 __all__ = [
     "Advection",
@@ -63,9 +64,11 @@ __all__ = [
     "FloodMap",
     "Forces",
     "Inflow",
+    "Inlet",
     "Minima",
     "NavierStokes",
     "NoSlipWall",
+    "NormalDepth",
     "OEFilter",
     "Outflow",
     "PositivityLimiter",

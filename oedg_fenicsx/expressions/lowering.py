@@ -1,13 +1,14 @@
 """Lowering pointwise UFL to a list of scalar operations, each of which occurs once."""
 
 from collections.abc import Mapping
+from functools import reduce
 from typing import Any
 
 from ufl import classes
 from ufl.core.expr import Expr
 
 from oedg_fenicsx.expressions.nans import strict_conditionals
-from oedg_fenicsx.expressions.operators import OPERATORS
+from oedg_fenicsx.expressions.operators import OPERATORS, InverseCubeRoot
 from oedg_fenicsx.expressions.scalars import Component, Expansion, in_index_notation
 
 # A node is a key of OPERATORS followed by the numbers of earlier nodes, or else a leaf:
@@ -96,6 +97,9 @@ class Graph(Expansion[int]):
 
     def _power(self, base: int, exponent: int) -> int:
         value = self._value(exponent)
+        if value is not None and -8 < value < 0 and value % 1 and 3 * value == round(3 * value):
+            root = self._node(InverseCubeRoot, base)  # As in Manning's law.
+            return reduce(self._product, [root] * round(-3 * value))
         if value is None or abs(value) > 8 or 2 * value != round(2 * value):
             return self._node(classes.Power, base, exponent)
         if value < 0:

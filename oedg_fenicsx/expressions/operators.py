@@ -15,7 +15,12 @@ class Operator(NamedTuple):
     numpy: Callable[..., Any]
 
 
+class InverseCubeRoot:
+    """Stands for ``x^(-1/3)``, which lowering uses in place of a far slower general power."""
+
+
 OPERATORS: dict[type, Operator] = {
+    InverseCubeRoot: Operator("inverse_cube_root({})", lambda x: np.power(x, -1 / 3)),
     classes.Sum: Operator("{} + {}", np.add),
     classes.Product: Operator("{} * {}", np.multiply),
     classes.Division: Operator("{} / {}", np.divide),

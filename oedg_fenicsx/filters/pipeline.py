@@ -12,7 +12,7 @@ from mpi4py import MPI
 import numpy as np
 from dolfinx import fem
 
-from oedg_fenicsx.filters.treatment import Treatment
+from oedg_fenicsx.filters.treatment import StageInStep, Treatment
 from oedg_fenicsx.kernels.cellwise import Cellwise
 from oedg_fenicsx.kernels.kernel import Kernel
 from oedg_fenicsx.kernels.sweep import aligned_zeros
@@ -116,13 +116,15 @@ class Pipeline:
         """Give each cell a fraction of every step, shape (batches, W); or None. Local."""
         self._kernel.bind(fractions=fractions)
 
-    def prepare(self, source: np.ndarray, step: float = 0.0) -> None:
+    def prepare(self, source: np.ndarray, stage: StageInStep | None = None) -> None:
         """See `Treatment.before_stage`."""
+        self._cells.sweep.rouse(source)
         for treatment in self.treatments:
-            treatment.before_stage(source, step)
+            treatment.before_stage(source, stage or StageInStep())
 
     def preview(self, state: np.ndarray) -> np.ndarray:
         """See `Treatment.preview`."""
+        self._cells.sweep.rouse(state)
         for treatment in self.treatments:
             state = treatment.preview(state)
         return state

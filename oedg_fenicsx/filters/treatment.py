@@ -1,7 +1,7 @@
 """What happens to a Runge-Kutta stage once it is made: the one interface of a `Pipeline`."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from dolfinx import fem
 
@@ -9,6 +9,24 @@ from oedg_fenicsx.kernels.inputs import Inputs
 from oedg_fenicsx.kernels.kernel import Kernel
 from oedg_fenicsx.meshes.reference import Floats
 from oedg_fenicsx.modal.layout import Layout
+
+
+class StageInStep(NamedTuple):
+    """Where a stage stands in its step. The default is for a state by itself.
+
+    Attributes:
+        dt: The length of the step.
+        step: The sum of the weights with which the stage adds up time derivatives.
+        weight: The weight of its result in that of the step.
+        first: Whether it is the first stage.
+        last: Whether it is the last.
+    """
+
+    dt: float = 0.0
+    step: float = 0.0
+    weight: float = 1.0
+    first: bool = True
+    last: bool = True
 
 
 class Treatment:
@@ -53,8 +71,8 @@ class Treatment:
         """Fill in its structure in the compiled kernel. ``sums`` has the shape (num_sums, W)."""
         raise NotImplementedError
 
-    def before_stage(self, source: Floats, step: float) -> None:
-        """Look at a stage's source, ghosts included. Its time derivatives add up to ``step``."""
+    def before_stage(self, source: Floats, stage: StageInStep) -> None:
+        """Look at a stage's source, ghosts included."""
 
     def forget(self) -> None:
         """Drop what its surveys have found. Local."""

@@ -14,6 +14,7 @@ from oedg_fenicsx.kernels.kernel import Kernel
 from oedg_fenicsx.kernels.pointwise import Pointwise
 from oedg_fenicsx.meshes.geometry import Cells, Geometry
 from oedg_fenicsx.meshes.reference import Floats
+from oedg_fenicsx.physics.symbols import Fixed
 
 
 class Inputs:
@@ -43,7 +44,7 @@ class Inputs:
             e: self._compile(e) for e in distinct if not isinstance(e, ufl.SpatialCoordinate)
         }
         functions = (f for e in distinct for f in ufl.algorithms.extract_coefficients(e))
-        self._functions = list(dict.fromkeys(functions))
+        self._functions = [f for f in dict.fromkeys(functions) if not isinstance(f, Fixed)]
         self._seen: list[np.ndarray] | None = None
         self._members = {"parameter": pointwise.parameters()}
         self._has_constants = pointwise.has_constants

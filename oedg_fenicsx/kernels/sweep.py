@@ -20,6 +20,7 @@ from oedg_fenicsx.meshes.reference import Floats
 
 # Kernels prefetch this many batches ahead, so the lists of batches have that many to spare.
 AHEAD = 2
+_FILLED = 3
 
 
 def aligned_zeros(*shape: int) -> Floats:
@@ -65,6 +66,9 @@ class Sweep:
         num_records: The number of records that are alive at once.
         sides: For each facet of each owned cell, the record behind it times the facets per cell,
             plus the facet's number there; shape (batches, F, W). On the boundary, its own side.
+        awake: For each batch, a flag of ``structures.h``. Unless an `Activity` keeps them, all
+            say that it holds something.
+        rouse: Sets those flags for a state, before kernels work on it. Local.
     """
 
     def __init__(self, mesh: Mesh) -> None:
@@ -79,6 +83,9 @@ class Sweep:
         self.num_border, self.num_owned = len(groups[0]), len(groups[0]) + len(groups[1])
         self.position = np.empty(geometry.num_cells, dtype=np.int32)  # batch * W + lane
         self.position[self.cells.ravel()] = np.arange(self.cells.size)
+
+        self.awake = np.full(len(self.cells), _FILLED, dtype=np.uint8)
+        self.rouse: Callable[[Floats], None] = lambda state: None
 
         own = self.cells[: self.num_owned].ravel()
         inner, num_facets = pairs.neighbour[own] >= 0, pairs.neighbour.shape[1]
@@ -100,6 +107,7 @@ class Sweep:
             "slot": self._slot,
             "sides": self.sides if sides is None else sides,
             "orientation": self._orientation,
+            "awake": self.awake,
         }
 
     def pack(self, values: Callable[[Cells], Floats], count: int | None = None) -> Floats:

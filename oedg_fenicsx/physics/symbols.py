@@ -60,6 +60,10 @@ class _WithoutVariables(MultiFunction):
         return value
 
 
+class Fixed(fem.Function):
+    """A Function of our own that never changes once kernels read it, so none has to watch it."""
+
+
 class Number(fem.Constant):
     """A scalar that changes from stage to stage, and so must not be turned into a float."""
 

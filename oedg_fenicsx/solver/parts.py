@@ -117,6 +117,7 @@ class Parts:
         self.pipeline = Pipeline(cells, Layout(problem.space), treatments, problem.rest)
         self._limit("The initial state" if earlier is None else "After the change, the state")
 
+        problem.follow(u)
         assembler = self._choose_assembler()
         self.backend = "simd" if isinstance(assembler, SimdAssembler) else "ffcx"
         self.rule = CflRule(problem, speeds, stepping)
@@ -163,6 +164,7 @@ class Parts:
     def after_step(self, t: float) -> None:
         """Keep the time, and a form that the user holds, in step with the solver."""
         self.problem.t.value = t
+        self.problem.follow(self._u)
         if self._residual is not None:
             self.problem.symbols.dt.value = 0
             self.pipeline.prepare(self._u.x.array)

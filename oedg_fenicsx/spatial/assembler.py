@@ -40,5 +40,8 @@ class Assembler(Protocol):
     def begin(self, update: Update) -> None:
         """Start, with current ghosts in the source. Collective."""
 
+    def outflows(self) -> Floats:
+        """After `begin`: how much of the first component leaves by each condition, on this rank."""
+
     def advance(self, first: int, last: int) -> None:
         """Finish at least these batches of the sweep. Calls go through all batches in order."""

@@ -111,10 +111,7 @@ class Discretisation:
         self.nonconservative = nonconservative_of(law, s.u, s.grad_u)
         self.regions = Regions(cells, [self.flux, self.viscous_flux, self.nonconservative])
         self.law = law = separate_diffusion(self.regions.in_law(law), s)
-        self.outside_states = [
-            s.state(bc.outside(law, s.point), f"The outside state of {type(bc).__name__}")
-            for bc in boundary.bcs
-        ]
+        self.outside_states = self._outside_states()
         self._check()
         speeds = [self.flux, ufl.as_ufl(call_user("The wave speed", law.wave_speed, s.u, s.n))]
         speeds += [] if self.viscous_flux is None else [self.viscous_flux]
@@ -132,6 +129,13 @@ class Discretisation:
         """What these terms need done to each stage of the solution ``u``."""
         return []
 
+    def follow(self, u: fem.Function) -> None:
+        """Set any data of the terms that follow the solution from step to step."""
+
+    def springs(self) -> np.ndarray | None:
+        """If cells that hold nothing may be skipped, those owned ones that may not. Local."""
+        return None
+
     def beyond_paper(self, u: fem.Function) -> bool:
         """Whether the paper's method does not cover this problem, from the initial state ``u``."""
         return beyond_paper(self.law, self.u)
@@ -143,6 +147,13 @@ class Discretisation:
     def openings(self, cells: Cells) -> Floats:
         """`Symbols.opening` on the facets of some owned cells, shape (C, F)."""
         return openings(self.cells.sweep, self.facet_points, cells)
+
+    def _outside_states(self) -> list[Expr]:
+        law, s = self.law, self.symbols
+        return [
+            s.state(bc.outside(law, s.point), f"The outside state of {type(bc).__name__}")
+            for bc in self.boundary.bcs
+        ]
 
     def _first_order_terms(self) -> Term:
         law, s, outside = self.law, self.symbols, self.outside_states

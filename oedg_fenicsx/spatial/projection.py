@@ -13,7 +13,7 @@ from oedg_fenicsx.kernels.cellwise import Cellwise
 from oedg_fenicsx.kernels.jit import compile_expression
 from oedg_fenicsx.meshes import reference
 from oedg_fenicsx.meshes.geometry import Cells, Geometry, chunks
-from oedg_fenicsx.meshes.reference import Floats
+from oedg_fenicsx.meshes.reference import Floats, Rule
 from oedg_fenicsx.modal.basis import ModalBasis
 from oedg_fenicsx.physics.law import entries_of
 from oedg_fenicsx.spatial.mass import inverse_mass
@@ -27,14 +27,24 @@ class InitialData:
 
     Attributes:
         num_components: The length of the state.
+        points: The reference points at which it is evaluated.
     """
 
     def __init__(
-        self, initial: Any, geometry: Geometry, basis: ModalBasis, what: str = "The initial state"
+        self,
+        initial: Any,
+        geometry: Geometry,
+        basis: ModalBasis,
+        what: str = "The initial state",
+        more_points: Floats | None = None,
     ) -> None:
         self._geometry, self._what, mesh = geometry, what, geometry.mesh
         degree = 2 * basis.degree + 3 + geometry.determinant_degree
         self._rule = reference.quadrature(geometry.cell, degree)
+        if more_points is not None:  # With no weight, they count only for `values`.
+            points = np.vstack([self._rule.points, more_points])
+            self._rule = Rule(points, np.r_[self._rule.weights, np.zeros(len(more_points))], degree)
+        self.points = self._rule.points
         self._function = self._expression = None
         self.num_components = 0
 
@@ -74,7 +84,7 @@ class InitialData:
                 some = np.arange(part.start, part.stop, dtype=np.int32)
                 if not len(some):
                     break
-                values = self._checked(some, self._values(some))
+                values = self.values(some)
                 # Projecting the difference from one value leaves a constant exactly constant.
                 level = values[:, :1].copy()
                 if cells.orthogonal:
@@ -85,6 +95,10 @@ class InitialData:
                     modes[part] = inverse_mass(cells, rule, some) @ moments
                 modes[part, :1] += level / cells.basis.constant
         u.x.scatter_forward()
+
+    def values(self, cells: Cells) -> Floats:
+        """The data at `points`, shape (C, P, N). It must be finite."""
+        return self._checked(cells, self._values(cells))
 
     def _values(self, cells: Cells) -> Floats:
         """The data at the quadrature points, shape (C, Q, N)."""
@@ -98,8 +112,8 @@ class InitialData:
         )
         values = self._function(x)
         if isinstance(values, list | tuple):
-            values = np.broadcast_arrays(*values, x[0])[:-1]
-        values = np.asarray(values)
+            values = np.broadcast_arrays(*map(_unmasked, values), x[0])[:-1]
+        values = _unmasked(values)
         scalar_field = values.shape == x[0].shape and self.num_components <= 1
         if values.ndim < 2 and not scalar_field and values.size < _PROBED_CELLS:  # A constant.
             values = np.repeat(values[..., None], x.shape[1], axis=-1)
@@ -115,7 +129,8 @@ class InitialData:
         if len(bad):
             place = self._geometry.positions(cells[bad[:1, 0]], self._rule.points[bad[:1, 1]])
             raise ValueError(
-                f"{self._what} is not finite at x = {format_point(place)}. Give finite values."
+                f"{self._what} is not finite at x = {format_point(place)}, or is masked there. "
+                "Give finite values."
             )
         return values
 
@@ -124,3 +139,8 @@ class InitialData:
 def initial_data(initial: Any, geometry: Geometry, basis: ModalBasis) -> InitialData:
     """A solver's initial data. A kind of law may register a type of its own."""
     return InitialData(initial, geometry, basis)
+
+
+def _unmasked(values: Any) -> np.ndarray:
+    """With NaN for what is masked, as a raster's NODATA is. NumPy would just drop the mask."""
+    return values.astype(float).filled(np.nan) if np.ma.is_masked(values) else np.asarray(values)

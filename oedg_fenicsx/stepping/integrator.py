@@ -14,6 +14,7 @@ from oedg_fenicsx.filters.pipeline import Failure, Pipeline
 from oedg_fenicsx.spatial.discretisation import Discretisation
 from oedg_fenicsx.stepping.cfl_rule import CflRule
 from oedg_fenicsx.stepping.collapse import CollapseWatch
+from oedg_fenicsx.stepping.meter import Meter
 from oedg_fenicsx.stepping.runge_kutta_step import RungeKuttaStep
 from oedg_fenicsx.stepping.stability import Stepping
 
@@ -60,6 +61,7 @@ class Integrator(Generic[_Parts]):
         dt: The last step taken.
         steps: The number of steps taken.
         cfl: The CFL number.
+        meters: What is integrated along with the solution.
         parts: What takes the steps. `refresh` and `stable_step` renew it if need be.
     """
 
@@ -68,6 +70,7 @@ class Integrator(Generic[_Parts]):
         self._stepping, self._next_check = stepping, 0.0
         self.t, self.dt, self.steps = 0.0, math.nan, 0
         self._viscous_rules = self._told_of_viscosity = False
+        self.meters: list[Meter] = []
         self._watch, self._allowed = CollapseWatch(), math.inf
 
     def refresh(self) -> _Parts:
@@ -132,7 +135,10 @@ class Integrator(Generic[_Parts]):
         while self.t + dt > self.t:
             self.parts.problem.symbols.dt.value = dt
             done = partial(self._arrive, self.t + dt, dt, self.steps + 1)
-            if (failure := self.parts.step.take(self.u, self.t, dt, most_cfl, done)) is None:
+            failure = self.parts.step.take(self.u, self.t, dt, most_cfl, done, meters=self.meters)
+            if failure is None:
+                for meter in self.meters:
+                    meter.total += meter.step
                 if by_rule and self._watch.is_due(dt if trouble else self._allowed):
                     self._look_for_collapse(trouble)
                 return dt
@@ -156,13 +162,14 @@ class Integrator(Generic[_Parts]):
     def trial(self, dt: float, span: float) -> np.ndarray | None:
         """A step of a copy of `u`, with data from the next ``span`` of time; None if it fails."""
         copy, self.parts.problem.symbols.dt.value = self.u.copy(), dt
-        failure = self.parts.step.take(copy, self.t, dt, None, span=span)
+        failure = self.parts.step.take(copy, self.t, dt, None, span=span, meters=self.meters)
         self.parts.problem.t.value = self.t
         return None if failure else copy.x.array
 
     def _rate(self, t: float, tight: bool = False) -> float:
         """This rank's part of the rule, for the present state and the data of some time."""
         self.parts.problem.t.value = t
+        self.parts.problem.cells.sweep.rouse(self.u.x.array)
         return self.parts.rule.largest_rate(self.u.x.array, tight=tight)[0]
 
     def _look_ahead(self, dt: float) -> float:

@@ -45,9 +45,12 @@ def step_towards(
         line -= u
         line *= remaining / dt
         line += u
+        totals = [meter.total + remaining / dt * meter.step for meter in integrator.meters]
     arrived = integrator.advance_to(target, by_rule) == remaining
     if arrived and line is not None and _distance(integrator.comm, line, u) > change:
         u[:] = line
+        for meter, total in zip(integrator.meters, totals, strict=True):
+            meter.total = total
         integrator.after_step()
 
 

@@ -1,20 +1,28 @@
 """One time step: Runge-Kutta stages, each followed by its treatments."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
 from dolfinx import fem
 
 from oedg_fenicsx.filters.pipeline import Failure, Pipeline
+from oedg_fenicsx.filters.treatment import StageInStep
+from oedg_fenicsx.kernels.activity import Activity
 from oedg_fenicsx.spatial.assembler import Assembler, Update
 from oedg_fenicsx.spatial.discretisation import Discretisation
 from oedg_fenicsx.spatial.packed import Vector
 from oedg_fenicsx.stepping.cfl_rule import CflRule
+from oedg_fenicsx.stepping.meter import Meter
 from oedg_fenicsx.stepping.schemes import RungeKutta
 from oedg_fenicsx.stepping.timeline import Timeline, margin
-from oedg_fenicsx.stepping.vector_plan import plan_stages, shares_of_every_stage, shares_of_one_step
+from oedg_fenicsx.stepping.vector_plan import (
+    plan_stages,
+    shares_of_every_stage,
+    shares_of_one_step,
+    weights_in_result,
+)
 
 
 class RungeKuttaStep:
@@ -44,6 +52,11 @@ class RungeKuttaStep:
                 scheme
             )
         self._vectors = [assembler.work_vector() for _ in range(count)]
+        self._weights = weights_in_result(scheme)[1:].tolist()
+        self._rate_weights = (self._weights @ scheme.beta).tolist()  # Butcher's b.
+        arrays = [vector.array for vector in self._vectors]
+        if (springs := problem.springs()) is not None and arrays[0].ndim == 3:
+            problem.cells.sweep.rouse = Activity(problem.cells, springs, arrays).rouse
 
     def take(
         self,
@@ -54,6 +67,7 @@ class RungeKuttaStep:
         done: Callable[[], None] = lambda: None,
         span: float | None = None,
         fractions: np.ndarray | None = None,
+        meters: Sequence[Meter] = (),
     ) -> Failure | None:
         """Advance ``u`` from ``t``, unless a stage fails; ``u`` is then unchanged.
 
@@ -72,14 +86,19 @@ class RungeKuttaStep:
         pipeline.use_fractions(fractions)
         pipeline.forget()
         source = u.x.array
-        for stage, share in zip(self._stages, self._shares, strict=True):
+        for meter in meters:
+            meter.step = 0 * meter.total
+        for i, (stage, share) in enumerate(zip(self._stages, self._shares, strict=True)):
             last, vector = stage is self._stages[-1], self._vectors[stage.target]
 
             # The Runge-Kutta stage, surveyed as it is made. With no share, it is treated at once.
             self._problem.t.value = self._time_in_step(t, dt if span is None else span, stage.time)
             pipeline.begin([vector.array], [u.x.array if last else vector.array], at_once=not share)
-            pipeline.prepare(source, dt * (stage.beta + sum(weight for weight, _ in stage.rates)))
+            step = dt * (stage.beta + sum(weight for weight, _ in stage.rates))
+            pipeline.prepare(source, StageInStep(dt, step, self._weights[i], i == 0, last))
             self._assembler.begin(stage.update(source, arrays, dt, fractions))
+            for meter in meters:
+                meter.step += dt * self._rate_weights[i] * meter.rates(source, self._assembler)
             self._sweep(self._assembler.advance, vector)
             source = vector.array
             if not share:

@@ -48,6 +48,15 @@ class Stage:
         )
 
 
+def weights_in_result(scheme: RungeKutta) -> Floats:
+    """The weight in a step's result of the old state, and of each stage's result."""
+    count = len(scheme.alpha)
+    weights = np.eye(count + 1)[count]
+    for i in reversed(range(count)):
+        weights[:count] += weights[i + 1] * scheme.alpha[i]
+    return weights
+
+
 def shares_of_every_stage(scheme: RungeKutta) -> list[float]:
     """The fraction of dt for which the paper's OE step runs after each stage.
 
@@ -68,9 +77,7 @@ def shares_of_one_step(scheme: RungeKutta) -> list[float]:
     follows one of the two in the middle: the one with the larger time times weight in the result.
     """
     count = len(scheme.alpha)
-    shares, weights = np.zeros(count), np.eye(count + 1)[count]
-    for i in reversed(range(count)):
-        weights[:count] += weights[i + 1] * scheme.alpha[i]
+    shares, weights = np.zeros(count), weights_in_result(scheme)
     if count >= 6:
         middle = max(count // 2, count // 2 + 1, key=lambda i: scheme.times[i] * weights[i])
         if 0 < scheme.times[middle] * weights[middle] < 1 and scheme.times[middle] > 0:

@@ -1,15 +1,21 @@
-"""Boundary conditions for shallow water: a given level, and a given discharge."""
+"""Boundary conditions for shallow water: a given level, a given discharge, and normal depth."""
 
-import math
-from typing import Any
+from typing import Any, cast
 
 import ufl
 from ufl.core.expr import Expr
 
 from oedg_fenicsx.physics import fluid
 from oedg_fenicsx.physics.conditions import BoundaryCondition, BoundaryPoint, Where
-from oedg_fenicsx.physics.law import ConservationLaw, call_user, components, entries_of
+from oedg_fenicsx.physics.law import ConservationLaw, components
+from oedg_fenicsx.physics.symbols import expanded
+from oedg_fenicsx.physics.time_data import AtTimes, uniform_parts
+from oedg_fenicsx.stepping.schedule import positive_number
+from oedg_fenicsx.water.boundary import WaterPoint
+from oedg_fenicsx.water.fields import scalar_in_time
 from oedg_fenicsx.water.law import ShallowWater
+
+_TINY = 1e-100
 
 
 class WaterLevel(BoundaryCondition):
@@ -19,7 +25,7 @@ class WaterLevel(BoundaryCondition):
 
     Args:
         where: See `BoundaryCondition`.
-        level: A number, a Constant, or a function of ``(x, t)`` that returns UFL.
+        level: A number, a Constant, a `Table`, or a function of ``(x, t)`` that returns UFL.
         absorbing: Let waves leave, as into still water of that level. Otherwise the level is held,
             which reflects them.
     """
@@ -31,7 +37,7 @@ class WaterLevel(BoundaryCondition):
     def outside(self, law: ConservationLaw, point: BoundaryPoint) -> Expr:
         """The depth under that level, with the velocity that the leaving wave gives it."""
         law, u, n = _water(self, law), point.u, point.n
-        level = _value(self.level, point, "The level of WaterLevel")
+        level = scalar_in_time(self.level, point.x, point.t, "The level of WaterLevel")
         depth = ufl.max_value(level + (0 if point.rest is None else point.rest[0]), 0)
         velocity, sound = law.velocity(u), ufl.sqrt(law.gravity * depth)
         normal = ufl.dot(velocity, n)
@@ -55,18 +61,29 @@ class Discharge(BoundaryCondition):
     Args:
         where: See `BoundaryCondition`.
         discharge: The volume per unit of time and of the boundary's length: a number, a Constant,
-            or a function of ``(x, t)`` that returns UFL. If it is negative, water is drawn off,
-            but at most that of a critical flow.
+            a `Table`, or a function of ``(x, t)`` that returns UFL. If it is negative, water is
+            drawn off, but at most that of a critical flow.
+        total: Whether it is the whole volume per unit of time instead. That is shared out over the
+            wet part of the boundary as by Manning's law, and over the lowest part while it is dry.
     """
 
-    def __init__(self, where: Where, discharge: Any) -> None:
+    total = False
+
+    def __init__(self, where: Where, discharge: Any, *, total: bool = False) -> None:
         super().__init__(where)
-        self.discharge = discharge
+        self.discharge, self.total = discharge, total
 
     def entering(self, law: ConservationLaw, point: BoundaryPoint) -> Expr:
         """The flux of water into the domain, which replaces the numerical one."""
-        given = _value(self.discharge, point, "The discharge of Discharge")
-        return ufl.max_value(given, -point.u[0] * _water(self, law).sound_speed(point.u))
+        law = _water(self, law)
+        given = scalar_in_time(self.discharge, point.x, point.t, "The discharge of Discharge")
+        if self.total:
+            capacity = given / ufl.sqrt(law.gravity)
+            if capacity not in uniform_parts([capacity]):
+                raise ValueError("A total discharge may depend on the time, but not on x.")
+            section = cast(WaterPoint, point).sections[id(self)]
+            given *= section.shares(lambda: AtTimes(float(point.t.value)).value(capacity))
+        return ufl.max_value(given, -point.u[0] * law.sound_speed(point.u))
 
     def outside(self, law: ConservationLaw, point: BoundaryPoint) -> Expr:
         """That discharge along the normal, at the depth inside or else at the critical one."""
@@ -78,6 +95,53 @@ class Discharge(BoundaryCondition):
         return _state(point.u, depth, along - entering * point.n)
 
 
+class NormalDepth(BoundaryCondition):
+    """Lets a river leave as if its channel went on: at Manning's discharge for the depth there.
+
+    A supercritical flow leaves freely, and no water enters.
+
+    Args:
+        where: See `BoundaryCondition`.
+        slope: That of the channel beyond: a positive number or UFL. By default, the bed's along the
+            flow in each cell, but at least its average fall through this part of the boundary.
+    """
+
+    def __init__(self, where: Where, slope: Any = None) -> None:
+        super().__init__(where)
+        if not (slope is None or isinstance(slope, Expr)):
+            positive_number("The slope of NormalDepth", slope)
+        self.slope = slope
+
+    def entering(self, law: ConservationLaw, point: BoundaryPoint) -> Expr:
+        """The flux of water into the domain, which replaces the numerical one."""
+        return -ufl.dot(fluid.momentum(self.outside(law, point)), point.n)
+
+    def outside(self, law: ConservationLaw, point: BoundaryPoint) -> Expr:
+        """The depth inside, at the velocity for which friction balances the slope."""
+        law, u, n, point = _water(self, law), point.u, point.n, cast(WaterPoint, point)
+        if point.drag is None:
+            raise ValueError("NormalDepth needs friction. Give manning, or use WaterLevel.")
+        depth, velocity, sound = ufl.max_value(u[0], 0), law.velocity(u), law.sound_speed(u)
+        # The way out is along the flow; for water that is all but still, along the normal.
+        normal = ufl.dot(velocity, n)
+        way = velocity + ufl.max_value(0.01 * sound + _TINY - normal, 0) * n
+        way /= ufl.sqrt(ufl.dot(way, way))
+        per_speed = ufl.replace(expanded(point.drag), {u: _state(u, depth, depth * n)})
+        speed = ufl.sqrt(law.gravity * self._slope(point, way) / (per_speed + _TINY))
+        uniform = _state(u, depth, depth * ufl.min_value(speed, sound / ufl.dot(way, n)) * way)
+        return ufl.conditional(ufl.gt(normal, sound), u, uniform)
+
+    def _slope(self, point: WaterPoint, way: Expr) -> Expr:
+        if self.slope is not None:
+            return self.slope
+        if not (mean := point.sections[id(self)].mean_slope()) > 1e-9:
+            raise ValueError(
+                f"The bed does not fall towards NormalDepth: its mean slope there is {mean:.3g}. "
+                "Pass the river's slope, as in NormalDepth(where, slope=0.001)."
+            )
+        return ufl.max_value(-ufl.dot(point.slope, way), min(mean, 1 / _TINY))
+
+
 def _water(condition: BoundaryCondition, law: ConservationLaw) -> ShallowWater:
     if not isinstance(law, ShallowWater):
         raise TypeError(
@@ -85,15 +149,6 @@ def _water(condition: BoundaryCondition, law: ConservationLaw) -> ShallowWater:
             f"For {type(law).__name__}, use Inflow or FarField."
         )
     return law
-
-
-def _value(given: Any, point: BoundaryPoint, what: str) -> Expr:
-    if callable(given) and not isinstance(given, Expr):
-        given = call_user(f"{what}, a function of (x, t),", given, point.x, point.t)
-    value, *others = entries_of(given, what)
-    if others or (isinstance(value, ufl.classes.RealValue) and not math.isfinite(float(value))):
-        raise ValueError(f"{what} must be one finite number, not {given}.")
-    return value
 
 
 def _state(inside: Expr, depth: Expr, discharge: Expr) -> Expr:

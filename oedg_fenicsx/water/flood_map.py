@@ -109,8 +109,9 @@ class FloodMap(Callback):
         modes = solver.u.x.array[::count].reshape(-1, len(self._at_nodes))[owned].copy()
         depth = modes @ self._at_nodes
         if wetting.bed is not None:
-            pools = wetting.pools(solver.u.x.array, self._cells)
-            bed = wetting.bed.x.array.reshape(-1, modes.shape[1])[pools.rows] @ self._at_nodes
+            wetting.find_levels(solver.u.x.array)
+            pools = wetting.pools(self._cells)
+            bed = wetting.bed.modes[pools.rows] @ self._at_nodes
             depth[pools.rows] = pools.shown(depth[pools.rows], bed)[0]
         np.maximum(self._values, depth, out=self._values)
         self.t = solver.t

@@ -23,7 +23,7 @@ class Land:
             # Shown as a pool, a film is deeper in its cell's lowest corner. It is still land.
             stored = fem.Function(source.u.function_space, source.u.x)
             known = {"depth": ufl.min_value(source.u[0], stored[0])}
-            known |= {} if wetting.bed is None else {"bed": wetting.bed}
+            known |= {} if wetting.bed is None else {"bed": wetting.bed.function}
         else:
             return {}
         return {name: known[name] for name in self.layers_in_series(list(known), field)}

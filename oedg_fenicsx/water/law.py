@@ -1,23 +1,22 @@
 """The shallow water equations, over any bed, wet or dry."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 from weakref import WeakKeyDictionary
 
-import basix
-import basix.ufl
-import numpy as np
 import ufl
 from dolfinx import fem
-from dolfinx.mesh import Mesh
+from numpy.typing import ArrayLike
 from ufl.core.expr import Expr
 
-from oedg_fenicsx._collective import format_point, together
 from oedg_fenicsx.physics import fluid
 from oedg_fenicsx.physics.law import dimension
 from oedg_fenicsx.physics.subclasses import is_taken
+from oedg_fenicsx.water.fields import check_field, field_in_ufl, field_values, is_zero
+from oedg_fenicsx.water.levees import checked_levees
+from oedg_fenicsx.water.sources import Inlet
 
 # Less is no depth, in any units. Its powers in the law's terms are still far from underflow.
 _NOTHING = 1e-100
@@ -39,30 +38,57 @@ class ShallowWater(fluid.Fluid):
 
     Args:
         gravity: The acceleration of gravity.
-        bed: The height of the bed: a function of ``x`` as ``Function.interpolate`` takes it, UFL,
-            a Function or a number. It may jump. By default it is flat, at zero.
+        bed: The height of the bed: a function of ``x`` as ``Function.interpolate`` takes it, such
+            as a raster; UFL, a Function or a number. It may jump. By default it is flat, at zero.
         manning: Manning's roughness n, given likewise, in units of time and length that go with
             ``gravity``.
+        rain: The depth that falls per unit of time: 50 mm/h is ``50 / 3.6e6`` m/s. Given like the
+            bed, or as a `Table`, or as a function of ``(x, t)`` that returns UFL. A negative one is
+            evaporation.
+        infiltration: The depth that soaks away per unit of time where there is water, given
+            likewise. No sink, not even in a subclass's ``source``, takes more than there is.
+        inlets: A list of `Inlet`, each of which lets a given flow in over an area.
+        levees: Banks and walls that are thinner than a cell. Each is a line through the points
+            ``(x, y, crest)``, and holds water back up to its crest. In 1D they are ``(x, crest)``.
     """
 
     dries = True
     bed: Any = None
     manning: Any = 0
+    rain: Any = 0
+    infiltration: Any = 0
+    inlets: Sequence[Inlet] = ()
+    levees: Sequence[ArrayLike] = ()
     _own: tuple[str, ...] = ()
 
-    def __init__(self, gravity: float = 9.81, *, bed: Any = None, manning: Any = 0) -> None:
+    def __init__(
+        self,
+        gravity: float = 9.81,
+        *,
+        bed: Any = None,
+        manning: Any = 0,
+        rain: Any = 0,
+        infiltration: Any = 0,
+        inlets: Sequence[Inlet] = (),
+        levees: Sequence[ArrayLike] = (),
+    ) -> None:
         if not isinstance(gravity, Expr) and not 0 < gravity < math.inf:
             raise ValueError(f"gravity must be a finite, positive number, not {gravity}.")
-        if bed is not None:
-            _check_scalar(bed, "bed")
-        _check_scalar(manning, "manning")
-        if isinstance(manning, Real) and float(manning) < 0:
-            raise ValueError(f"manning must not be negative, unlike {manning}.")
         self.gravity = gravity
-        if bed is not None:
-            self.bed, self._own = bed, (*self._own, "bed")
-        if not _is_zero(manning):
-            self.manning, self._own = manning, (*self._own, "manning")
+        inlets = [inlets] if isinstance(inlets, Inlet) else list(inlets)
+        if not all(isinstance(inlet, Inlet) for inlet in inlets):
+            raise TypeError(f"inlets must be a list of Inlet(where, discharge), not {inlets!r}.")
+        lists = {"inlets": inlets, "levees": checked_levees(levees)}
+        rates = {"manning": manning, "rain": rain, "infiltration": infiltration}
+        given = {name: value for name, value in rates.items() if not is_zero(value)}
+        given |= {} if bed is None else {"bed": bed}
+        for name, value in given.items():
+            check_field(value, name)
+        for name, value in (
+            given | {name: items for name, items in lists.items() if items}
+        ).items():
+            setattr(self, name, value)
+            self._own = (*self._own, name)
 
     def still_water(self, level: Any) -> StillWater:
         """Initial data for water at rest up to a level, and dry land where the bed is higher.
@@ -70,7 +96,7 @@ class ShallowWater(fluid.Fluid):
         Args:
             level: Given like the bed. If it is one number, the water stays at rest to round-off.
         """
-        _check_scalar(level, "level")
+        check_field(level, "level")
         return StillWater(self, level)
 
     def from_primitive(self, depth: Any, velocity: Any) -> Any:
@@ -105,16 +131,16 @@ class ShallowWater(fluid.Fluid):
         """Minus the bed, and no discharge. So the state less this holds the level."""
         bed, zeros = self._given("bed"), [0] * (self.num_components(len(x)) - 1)
         if callable(bed) and not isinstance(bed, Expr):
-            return lambda points: [-_values(bed, points, "bed"), *zeros]
+            return lambda points: [-field_values(bed, points, "bed"), *zeros]
         return None if bed is None else [-bed, *zeros]
 
     def drag_rate(self, u: Expr) -> Expr | None:
         """Manning's rate, ``g n^2 |velocity| / depth^(4/3)``."""
-        if self._given("manning") is None or _is_zero(self.manning):
+        if is_zero(self._given("manning")):
             return None
-        roughness, velocity = self._as_ufl("manning", u), self.velocity(u)
+        roughness, velocity = field_in_ufl(self.manning, "manning", u), self.velocity(u)
         speed = ufl.sqrt(ufl.dot(velocity, velocity))
-        return self.gravity * roughness**2 * speed / ufl.max_value(u[0], _NOTHING) ** (4 / 3)
+        return self.gravity * roughness**2 * speed * ufl.max_value(u[0], _NOTHING) ** (-4 / 3)
 
     def num_components(self, dim: int) -> int:
         """Depth and d components of discharge."""
@@ -130,7 +156,7 @@ class ShallowWater(fluid.Fluid):
         if self._given("bed") is None:
             return fields
         bed = SOLVER_BEDS.get(u) if isinstance(u, fem.Function) else None
-        bed = self._as_ufl("bed", u) if bed is None else bed
+        bed = field_in_ufl(self._given("bed"), "bed", u) if bed is None else bed
         return fields | {"level": u[0] + bed, "bed": bed}
 
     def derived_fields(self, u: Expr) -> dict[str, Expr]:
@@ -147,53 +173,18 @@ class ShallowWater(fluid.Fluid):
         return fluid.unless_supersonic(self, subsonic, inside, free, n)
 
     def _given(self, name: str) -> Any:
-        """The bed or the roughness, unless a subclass uses that name for its own terms."""
+        """An argument, or its default if a subclass uses that name for its own terms."""
         ours = name in self._own or not is_taken(type(self), ShallowWater, name)
-        return getattr(self, name) if ours else None
-
-    def _as_ufl(self, name: str, u: Expr) -> Expr:
-        """The bed or the roughness. A function of ``x`` is projected onto the mesh of ``u``."""
-        given, domain = getattr(self, name), ufl.domain.extract_unique_domain(u)
-        if isinstance(given, Expr) or not callable(given):
-            return ufl.as_ufl(given)
-        mesh, legendre = Mesh(domain.ufl_cargo(), domain), basix.LagrangeVariant.legendre
-        real = mesh.geometry.x.dtype
-        element = basix.ufl.element("DG", mesh.basix_cell(), 3, legendre, dtype=real)
-        projected = fem.Function(fem.functionspace(mesh, element), name=name, dtype=real)
-        with together(mesh.comm):
-            projected.interpolate(lambda x: _values(given, x, name))
-        return projected
+        value = getattr(self if ours else ShallowWater, name)
+        return 0 if name == "bed" and value is None and len(self._given("levees")) else value
 
 
-def _is_zero(value: Any) -> bool:
-    return isinstance(value, Real) and value == 0
+def argument_of(law: object, name: str) -> Any:
+    """An argument of `ShallowWater`; for any other law that dries, its default."""
+    return law._given(name) if isinstance(law, ShallowWater) else getattr(ShallowWater, name)
 
 
-def _check_scalar(value: Any, name: str) -> None:
-    if isinstance(value, Expr):
-        fits = value.ufl_shape == ()
-    else:
-        fits = callable(value) or (isinstance(value, Real) and math.isfinite(value))
-    if not fits:
-        raise ValueError(
-            f"{name} must be a finite number, a function of x, or a scalar Function or UFL "
-            f"expression, not {value!r}. For values on a grid, pass a function that interpolates."
-        )
-
-
-def _values(function: Any, x: np.ndarray, name: str) -> np.ndarray:
-    """A user's function at the points ``x``, shape (n,)."""
-    values = np.asarray(function(x) if x.size else 0.0)
-    if values.dtype.kind not in "biuf" or values.size not in (1, x.shape[1]):
-        raise ValueError(
-            f"{name} returned {values.dtype} of shape {values.shape} for x of shape {x.shape}. "
-            "Return one real number for each point."
-        )
-    values = np.broadcast_to(values.ravel(), x.shape[1]).astype(x.dtype)
-    wrong = ~np.isfinite(values) | ((values < 0) & (name == "manning"))
-    if wrong.any():
-        raise ValueError(
-            f"{name} is {values[wrong][0]} at x = {format_point(x[:, wrong][:, 0])}. "
-            "It must be finite, and a roughness not negative."
-        )
-    return values
+def is_built_in(law: object, *methods: str) -> bool:
+    """Whether some methods of a law are those of `ShallowWater`, which allows short cuts."""
+    own = (getattr(getattr(law, name, None), "__func__", None) for name in methods)
+    return all(ours is getattr(ShallowWater, name) for ours, name in zip(own, methods, strict=True))

@@ -28,23 +28,23 @@ class StillData(InitialData):
         """Take the solver's bed, before `project`."""
         if not isinstance(problem, WaterDiscretisation):
             raise ValueError(f"Still water is no state of {type(problem.law).__name__}.")
-        self._wetting = problem.wetting
+        self._bed = problem.bed
 
     def project(self, cells: Cellwise, u: fem.Function) -> None:
         """Project the depth. Where the level is flat, make it the one that the cell then holds."""
         super().project(cells, u)
         flat = np.flatnonzero(~np.isnan(self._flat_levels))
         modes = u.x.array.reshape(-1, cells.basis.size, self.num_components)
-        modes[flat, :, 0] = self._wetting.still_depth(flat, self._flat_levels[flat])
+        if self._bed is not None:
+            modes[flat, :, 0] = self._bed.still_depth(flat, self._flat_levels[flat])
         u.x.scatter_forward()
 
     def _values(self, cells: Cells) -> Floats:
-        level = self._level._checked(cells, self._level._values(cells))[..., 0]  # (C, Q)
+        level = self._level.values(cells)[..., 0]  # (C, Q)
         flat = np.ptp(level, axis=1) <= 1e-14 * np.abs(level[:, 0])
         self._flat_levels[cells] = np.where(flat, level[:, 0], np.nan)
-        if self._wetting.bed is not None:
-            bed = self._wetting.bed.x.array.reshape(-1, self._modes.shape[1])
-            level = level - bed[cells] @ self._modes.T
+        if self._bed is not None:
+            level = level - self._bed.modes[cells] @ self._modes.T
         values = np.zeros((*level.shape, self.num_components))
         values[..., 0] = np.maximum(level, 0)
         return values

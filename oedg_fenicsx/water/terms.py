@@ -7,11 +7,14 @@ Anal. 55, 2017). For the level in partially wet cells, see wetting.py.
 """
 
 from collections.abc import Sequence
+from functools import reduce
+from typing import Any
 
 import ufl
 from ufl.core.expr import Expr
 
 from oedg_fenicsx.physics.conditions import BoundaryCondition
+from oedg_fenicsx.physics.fluid import momentum
 from oedg_fenicsx.physics.fluxes import NumericalFlux
 from oedg_fenicsx.physics.law import (
     ConservationLaw,
@@ -19,15 +22,15 @@ from oedg_fenicsx.physics.law import (
     components,
     flux_of,
     nonconservative_of,
-    source_of,
     with_methods,
 )
-from oedg_fenicsx.physics.symbols import expanded
+from oedg_fenicsx.physics.symbols import expanded, normal_symbol
 from oedg_fenicsx.spatial.terms.convection import convection
 from oedg_fenicsx.spatial.terms.gradients import require_linear
 from oedg_fenicsx.spatial.terms.nonconservative import nonconservative, path_integral
 from oedg_fenicsx.spatial.terms.symbols import Symbols
 from oedg_fenicsx.spatial.terms.term import Term
+from oedg_fenicsx.water.law import is_built_in
 from oedg_fenicsx.water.wetting import WettingDrying
 
 # The reciprocal of a smaller depth might overflow.
@@ -38,17 +41,17 @@ def well_balanced_terms(
     law: ConservationLaw,
     s: Symbols,
     wetting: WettingDrying,
+    crest: Expr | None,
     numerical_flux: NumericalFlux,
     bcs: Sequence[BoundaryCondition],
     outside_states: Sequence[Expr],
 ) -> Term:
-    """The terms. The rest state is no solution here, so the source is left as it is."""
+    """The terms but for the sources of water. ``crest`` is that of any levee on a facet."""
     if s.rest is None:
         term = convection(law, s, numerical_flux, outside_states)
         term += nonconservative(law, s, outside_states)
     else:
-        term = _over_bed(law, s, wetting, numerical_flux, outside_states)
-    term += Term(source=source_of(law, s.u, s.x, s.t))
+        term = _over_bed(law, s, wetting, crest, numerical_flux, outside_states)
     if wetting.drag is not None:
         term += Term(source=wetting.friction(s.u, wetting.explicit_drag))
 
@@ -63,10 +66,11 @@ def _over_bed(
     law: ConservationLaw,
     s: Symbols,
     wetting: WettingDrying,
+    crest: Expr | None,
     numerical_flux: NumericalFlux,
     outside_states: Sequence[Expr],
 ) -> Term:
-    assert s.rest is not None
+    assert s.rest is not None and wetting.bed is not None
     product = nonconservative_of(law, s.u, s.grad_u)
     if product is None or set(s.rest_components) != {0}:
         raise ValueError(
@@ -76,34 +80,43 @@ def _over_bed(
     require_linear(product, s, f"{type(law).__name__}.nonconservative")
     product, count = expanded(product), len(components(s.u))
 
-    def out(outside: Expr, floors: tuple[Expr, Expr], sill: Expr) -> Expr:
+    # Cutting a state keeps its velocity, so that need not be found again.
+    velocities = {u: normal_symbol(ufl.domain.extract_unique_domain(u)) for u in (s.u, s.outside)}
+    water: Any = law
+    if reused := is_built_in(law, "velocity"):
+        law = with_methods(law, velocity=lambda u: velocities.get(u, water.velocity(u)))
+
+    # With the path integral added to the flux outside, the numerical flux shares it out.
+    ahead = ufl.outer(path_integral(product, s, {s.u: s.outside}, s.outside - s.u), s.n)
+    joined = with_methods(
+        law, flux=lambda u: flux_of(law, u) + (ahead if u == s.outside else 0 * ahead)
+    )
+    flux = as_state(numerical_flux(joined, s.u, s.outside, s.n), s.u, "The numerical flux")
+
+    def out(outside: Expr, floors: tuple[Expr, Expr], sill: Expr, *crests: Expr) -> Expr:
         """What leaves, if each side's water stands on its floor and must pass over the sill."""
-        ours, theirs = (
-            _above(u, sill - floor) for u, floor in zip((s.u, outside), floors, strict=True)
-        )
-        # With the path integral added to the flux outside, the numerical flux shares it out.
-        ahead = ufl.outer(path_integral(product, s, {s.u: s.outside}, s.outside - s.u), s.n)
-        joined = with_methods(
-            law, flux=lambda u: flux_of(law, u) + (ahead if u == s.outside else 0 * ahead)
-        )
-        flux = as_state(numerical_flux(joined, s.u, s.outside, s.n), s.u, "The numerical flux")
+        top, cut = reduce(ufl.max_value, crests, sill), {}
+        for (side, velocity), u, floor in zip(
+            velocities.items(), (s.u, outside), floors, strict=True
+        ):
+            above = ufl.gt(u[0], top - floor + _NOTHING)
+            cut[side] = ufl.conditional(above, 1 - (top - floor) / u[0], 0) * u
+            if reused:
+                cut[velocity] = ufl.conditional(above, 1 / u[0], 0) * momentum(u)
         drop = ufl.max_value(sill - floors[1] - outside[0], 0)
-        fall = s.at(product)(ours, s.steep(ufl.as_vector([-drop] + [0] * (count - 1))))
-        return ufl.replace(expanded(flux), {s.u: ours, s.outside: theirs}) + fall
+        fall = s.at(product)(cut[s.u], s.steep(ufl.as_vector([-drop] + [0] * (count - 1))))
+        return ufl.replace(expanded(flux), cut) + fall
 
     # In a partially wet cell, level less depth may be below the true bed, which still holds.
-    sill = ufl.max_value(-s.rest[0], wetting.bed)
-    (ours, our_sill), (theirs, their_sill) = s.exchange(ufl.as_vector([-s.rest[0], sill]))
-    inner = s.average(out(s.outside, (ours, theirs), ufl.max_value(our_sill, their_sill)))
+    floor, crests = -s.rest[0], [] if crest is None else [crest]
+    sill = ufl.max_value(floor, wetting.bed.function)
+    ours, theirs = map(components, s.exchange(ufl.as_vector([floor, sill, *crests])))
+    highest = [ufl.max_value(*pair) for pair in zip(ours[1:], theirs[1:], strict=True)]
+    inner = s.average(out(s.outside, (ours[0], theirs[0]), *highest))
     return Term(
-        flux=flux_of(law, s.u),
+        flux=flux_of(water, s.u),
         source=-s.at(product)(s.u, expanded(s.grad_u - s.grad_rest)),
         across=ufl.as_vector([inner[0]] + [0] * (count - 1)),
         beside=ufl.as_vector([0, *components(inner)[1:]]),
-        boundary_out=[out(u, (-s.rest[0], -s.rest[0]), sill) for u in outside_states],
+        boundary_out=[out(u, (floor, floor), sill, *crests) for u in outside_states],
     )
-
-
-def _above(u: Expr, height: Expr) -> Expr:
-    """The part of a state above some height, with the same velocity."""
-    return ufl.conditional(ufl.gt(u[0], height + _NOTHING), 1 - height / u[0], 0) * u

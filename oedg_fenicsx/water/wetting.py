@@ -22,26 +22,23 @@ so that the difference is this level, which makes the scheme well-balanced. In w
 law's rest state. After each stage, partially wet cells get their shape back.
 """
 
-import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from mpi4py import MPI
 
-import basix
 import numpy as np
 import ufl
 from dolfinx import fem
 from ufl.core.expr import Expr
 
 from oedg_fenicsx.expressions.lowering import NotPointwiseError
-from oedg_fenicsx.filters.treatment import Treatment
+from oedg_fenicsx.filters.treatment import StageInStep, Treatment
 from oedg_fenicsx.kernels.cellwise import Cellwise
 from oedg_fenicsx.kernels.inputs import Inputs
 from oedg_fenicsx.kernels.kernel import Kernel
 from oedg_fenicsx.kernels.pointwise import Pointwise
-from oedg_fenicsx.kernels.sweep import aligned
+from oedg_fenicsx.kernels.sweep import aligned_zeros
 from oedg_fenicsx.meshes import reference
 from oedg_fenicsx.meshes.geometry import Cells
 from oedg_fenicsx.meshes.reference import Floats
@@ -52,12 +49,18 @@ from oedg_fenicsx.physics.law import (
     declared_vectors,
     drag_rate_of,
 )
+from oedg_fenicsx.water.bed import Bed
+from oedg_fenicsx.water.law import is_built_in
 
 # A cell is dry up to this fraction of the greatest mean depth.
 DRY = 1e-10
 
+# Up to this fraction of it, water is a film, which must not outrun the waves of deeper water.
+_FILM = 1e-3
+
 # Friction is a source up to this rate times dt, which leaves the step stable. The rest is implicit.
 _MOST_EXPLICIT = 0.1
+_TINY = 1e-200
 
 
 @dataclass(frozen=True)
@@ -89,15 +92,16 @@ class WettingDrying(Treatment):
     Args:
         cells: The cells.
         law: The law.
-        rest: Its rest state, whose first component is minus the bed; None for a flat bed.
-        points: The groups of reference points that the DG operator uses.
+        rest: Its rest state, whose first component is minus the bed.
+        bed: That bed, or None for a flat one.
         u: The placeholder for the state.
         dt: The length of the step, a Constant.
 
     Attributes:
-        bed: The bed, in the solver's polynomials, or None.
+        bed: As given.
         reference: With a bed, what the state differs from by its level.
         moving: For each component, whether it belongs to a vector.
+        momentum: The components of the first vector.
         drag: The law's rate of drag, or None.
         explicit_drag: The part of it that the DG operator is to hold.
     """
@@ -109,11 +113,11 @@ class WettingDrying(Treatment):
         cells: Cellwise,
         law: ConservationLaw,
         rest: fem.Function | None,
-        points: Sequence[Floats],
+        bed: Bed | None,
         u: Expr,
         dt: Expr,
     ) -> None:
-        self.cells, self._rest, count = cells, rest, cells.num_components
+        self.cells, self.bed, count = cells, bed, cells.num_components
         vectors = checked_vectors(declared_vectors(law, cells.basis.dim), count)
         self.moving = [int(any(c in vector for vector in vectors)) for c in range(count)]
         if self.moving[0] or not any(self.moving):
@@ -121,27 +125,27 @@ class WettingDrying(Treatment):
                 f"{type(law).__name__} dries, so its state must be a depth followed by a momentum. "
                 "Declare that in its `vectors`."
             )
-        self.bed: fem.Function | None = None
-        if rest is not None:
-            self.reference = rest.copy()
-            self.bed = fem.Function(fem.functionspace(cells.mesh, cells.basis.element), name="bed")
-            self.bed.x.array[:] = -rest.x.array[::count]
-            self._bed = self.bed.x.array.reshape(-1, cells.basis.size)
-            self._pools = np.zeros((len(self._bed), 2))
-            self._relief = self._survey_bed(np.vstack(points))
+        self.momentum, self.drag = vectors[0], drag_rate_of(law, u)
+        self.reference = rest if bed is None or rest is None else rest.copy()
+        if self.drag is not None:
+            self.explicit_drag = ufl.min_value(self.drag, _MOST_EXPLICIT / ufl.max_value(dt, _TINY))
 
-        self.drag, pointwise = drag_rate_of(law, u), Pointwise()
-        rate = 0 if self.drag is None else self.drag
-        self.explicit_drag = rate / ufl.max_value(1, rate * dt / _MOST_EXPLICIT)
+        pointwise, axis = Pointwise(), ufl.as_vector(np.eye(cells.basis.dim)[0].tolist())
         try:
-            self._friction = pointwise.function([rate - self.explicit_drag], {u: "u"})
-            axis = ufl.as_vector(np.eye(cells.basis.dim)[0].tolist())
-            self._speed = pointwise.function([law.wave_speed(u, axis)], {u: "u"})
+            self._context = {
+                "drag_rate": self.drag is not None and pointwise.function([self.drag], {u: "u"}),
+                "speed_at_rest": pointwise.function([law.wave_speed(u, axis)], {u: "u"}),
+                "num_shore_fields": len(pointwise.fields),
+            }
             centre = reference.centre(cells.basis.cell)
             self._inputs = Inputs(pointwise, cells.geometry, centre, cells.sweep.pack_with_ghosts)
         except NotPointwiseError as error:
             raise ValueError(f"The friction cannot be evaluated at a point: {error}.") from None
-        self._num_fields = len(pointwise.fields)
+        self._context |= {
+            "proportional": is_built_in(law, "drag_rate", "velocity"),
+            "only_depth": is_built_in(law, "positive", "wave_range", "sound_speed", "velocity"),
+        }
+        self._copy = np.empty(0)
 
     def friction(self, u: Expr, rate: Expr) -> Expr:
         """The source of a drag at some rate."""
@@ -149,107 +153,69 @@ class WettingDrying(Treatment):
 
     def context(self, layout: Layout) -> dict[str, Any]:
         """See `Treatment`."""
-        return {
-            "has_bed": self.bed is not None,
-            "has_friction": self.drag is not None,
-            "moving": self.moving,
-            "stiff_friction": self._friction,
-            "speed_at_rest": self._speed,
-            "dry": DRY,
-            "num_shore_fields": self._num_fields,
-        }
+        return self._context | {"has_bed": self.bed is not None, "moving": self.moving, "dry": DRY}
 
     def attach(self, kernel: Kernel, sums: Floats) -> None:
         """See `Treatment`."""
-        self._kernel = kernel
-        if self._rest is None:
-            return
-        sweep = self.cells.sweep
-        arrays = {
-            "bed": self._bed,
-            "flat": self._rest.x.array,
-            "reference": self.reference.x.array,
-            "pools": self._pools,
-            "relief": sweep.pack_with_ghosts(lambda cells: self._relief[cells]),
-            "touched": np.zeros(len(sweep.cells), dtype=np.int32),
-        }
-        kernel.bind(wetting=arrays)
+        self._kernel, sweep = kernel, self.cells.sweep
+        batches, count = len(sweep.cells), self.cells.num_components
+        self.packed = {"pools": aligned_zeros(batches, 2, sweep.width)}
+        arrays = {name: aligned_zeros(batches, count, sweep.width) for name in ("start", "impulse")}
+        arrays |= {name: np.zeros(batches, dtype=np.uint8) for name in ("levelled", "noted")}
+        if self.bed is not None and self.reference is not None:
+            modes, relief = self.bed.modes, self.bed.relief()
+            self.packed["bed"] = sweep.pack_with_ghosts(lambda cells: modes[cells])
+            self.packed["relief"] = sweep.pack_with_ghosts(lambda cells: relief[cells])
+            arrays["reference"] = self.reference.x.array
+        kernel.bind(wetting=arrays | self.packed)
 
-    def before_stage(self, source: Floats, step: float) -> None:
-        """Find the levels, and the depth that counts as dry."""
-        kernel = self._kernel
+    def before_stage(self, source: Floats, stage: StageInStep) -> None:
+        """Find the levels; at the start of a step, also what counts as dry and as a film."""
+        kernel, comm, batches = self._kernel, self.cells.comm, len(self.cells.sweep.cells)
+        data, state = kernel.data.wetting, (kernel.pointer(source), source.ndim == 3, batches)
         self._inputs.refresh(kernel, "wetting.inputs")
-        deepest = np.array([self._find_levels(source)])
-        self.cells.comm.Allreduce(MPI.IN_PLACE, deepest, op=MPI.MAX)
-        kernel.data.wetting.dry, kernel.data.wetting.step = DRY * deepest[0], max(step, 0)
+        if stage.first:
+            deepest = comm.allreduce(kernel.functions.deepest(kernel.data, *state), op=MPI.MAX)
+            data.dry, data.film = DRY * deepest, _FILM * deepest
+            data.fastest = comm.allreduce(
+                kernel.functions.fastest(kernel.data, batches), op=MPI.MAX
+            )
+            data.dt, data.explicit_rate = stage.dt, _MOST_EXPLICIT / max(stage.dt, _TINY)
+        data.step, data.weight, data.last = max(stage.step, 0), stage.weight, stage.last
+        kernel.functions.find_levels(kernel.data, *state)
 
     def preview(self, state: Floats) -> Floats:
-        """A stage's result with the means that it will have, once stiff drag has acted. Local."""
-        if self.drag is None:
-            return state
-        kernel, copy, batches = self._kernel, aligned(state), len(self.cells.sweep.cells)
-        kernel.functions.settle_means(kernel.data, kernel.pointer(copy), copy.ndim == 3, batches)
-        return copy
+        """A stage's result with the means that it will have, once it has been slowed. Local."""
+        if self._copy.shape != state.shape:
+            self._copy = aligned_zeros(*state.shape)
+        kernel, batches = self._kernel, len(self.cells.sweep.cells)
+        arrays = kernel.pointer(state), kernel.pointer(self._copy)
+        kernel.functions.settle_means(kernel.data, *arrays, state.ndim == 3, batches)
+        return self._copy
 
     def show(self, u: fem.Function, points: Any, state: Floats) -> dict[fem.Function, Floats]:
         """The water under each pool's level, and so the shoreline within its cell."""
         if self.bed is None:
             return {}
-        state, bed = state.copy(), points.value(self.bed).copy()
-        pools = self.pools(u.x.array, points.cells)
+        state, bed = state.copy(), points.value(self.bed.function).copy()
+        self.find_levels(u.x.array)
+        pools = self.pools(points.cells)
         depth, bed[pools.rows] = pools.shown(state[pools.rows, :, 0], bed[pools.rows])
         means = self.cells.means(u.x.array, points.cells[pools.rows])[:, None]
         state[pools.rows] = depth[..., None] * (means / means[..., :1])
-        return {u: state, self.bed: bed[..., None]}
+        return {u: state, self.bed.function: bed[..., None]}
 
-    def still_depth(self, cells: Cells, level: Floats) -> Floats:
-        """The modes of the depth in some cells that hold flat levels, shape (C, modes)."""
-        constant = self.cells.basis.constant
-        if self.bed is None:
-            return np.outer(np.maximum(level, 0) / constant, np.eye(self.cells.basis.size)[0])
-        mean, rise, hollow = self._relief[cells, :3].T
-        # The level is a quadratic in the square root of H / D.
-        height = np.maximum(level - mean + hollow, 0)
-        partial = level - mean < rise
-        with np.errstate(invalid="ignore", divide="ignore"):
-            root = height / (hollow + np.sqrt(hollow**2 + (rise - hollow) * height))
-        share = np.where(partial, np.where(height > 0, root**2, 0), 1)
-        modes = -share[:, None] * self._bed[cells]
-        modes[:, 0] += np.where(partial, share * (rise + mean), level) / constant
-        return modes
+    def find_levels(self, state: Floats) -> None:
+        """Find the pools of a Function's state, between steps. Local."""
+        kernel, sweep = self._kernel, self.cells.sweep
+        sweep.rouse(state)
+        kernel.functions.find_levels(kernel.data, kernel.pointer(state), False, len(sweep.cells))
 
-    def pools(self, state: Floats, cells: Cells) -> Pools:
-        """The pools of a state among some cells. Local."""
-        self._find_levels(state)
-        rows = np.flatnonzero(self._pools[cells, 0])
-        share, level = self._pools[cells[rows], :, None].swapaxes(0, 1)
-        mean, _, hollow = self._relief[cells[rows], :3, None].swapaxes(0, 1)
-        return Pools(rows, share, level, mean - hollow)
-
-    def _find_levels(self, state: Floats) -> float:
-        kernel, batches = self._kernel, len(self.cells.sweep.cells)
-        values = kernel.pointer(state)
-        return kernel.functions.find_levels(kernel.data, values, state.ndim == 3, batches)
-
-    def _survey_bed(self, points: Floats) -> Floats:
-        """The ``relief`` of ``wetting.c``, shape (cells, 5).
-
-        Its columns are the mean, the rise, the hollow, the mean less the lowest point, and the rise
-        over the sum of the squares of the higher modes.
-        """
-        basis, higher = self.cells.basis, self._bed[:, 1:]
-        every = np.arange(len(higher), dtype=np.int32)
-        weights = self.cells.mode_means(every)
-        offset = (weights[:, 1:] * higher[:, : weights.shape[1] - 1]).sum(axis=1)
-        inner, corners = (
-            higher @ basis.values(group)[:, 1:].T - offset[:, None]
-            for group in (points, basix.geometry(basis.cell))
-        )
-        # The margin keeps a pool's depth above the limiter's floor at its highest point.
-        rise = (1 + 1e-6) * np.maximum(inner.max(axis=1), corners.max(axis=1)).clip(0)
-        pit = -np.minimum(inner.min(axis=1), corners.min(axis=1)).clip(None, 0)
-        # Water drains only through the operator's points, so a pool must not start below those.
-        hollow = np.clip(-inner.min(axis=1), 0, rise)
-        squares = np.maximum((higher**2).sum(axis=1), math.ulp(0))
-        mean = basis.constant * self._bed[:, 0] + offset
-        return np.column_stack([mean, rise, hollow, pit, rise / squares])
+    def pools(self, cells: Cells) -> Pools:
+        """Those that `find_levels` has found among some cells. Local."""
+        assert self.bed is not None
+        batch, lane = np.divmod(self.cells.sweep.position[cells], self.cells.sweep.width)
+        share, level = self.packed["pools"][batch, :, lane].T
+        rows = np.flatnonzero(share)
+        bottom = self.bed.mean[cells[rows]] - self.bed.hollow[cells[rows]]
+        return Pools(rows, share[rows, None], level[rows, None], bottom[:, None])

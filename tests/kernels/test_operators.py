@@ -12,7 +12,7 @@ from dolfinx import fem, mesh
 from ufl import classes
 
 from oedg_fenicsx.expressions.arrays import Evaluator, scalar_entries
-from oedg_fenicsx.expressions.operators import OPERATORS
+from oedg_fenicsx.expressions.operators import OPERATORS, InverseCubeRoot
 from oedg_fenicsx.kernels import compiler
 from oedg_fenicsx.kernels.jit import compile_form
 from oedg_fenicsx.kernels.pointwise import Pointwise
@@ -78,7 +78,8 @@ def test_each_operator_gives_what_ffcx_gives(evaluate):
         if kind in (classes.AndCondition, classes.OrCondition):
             e = kind(a < 0.5, b < 0.5)
         else:
-            e = kind(*[a, b][: OPERATORS[kind].c.count("{}")])
+            operands = [a, b][: OPERATORS[kind].c.count("{}")]
+            e = a ** (-4 / 3) if kind is InverseCubeRoot else kind(*operands)
         expressions.append(ufl.conditional(e, a, -b) if isinstance(e, classes.Condition) else e)
     expressions.sort(key=str)
     plain = fem.Expression(ufl.as_vector(expressions), np.array([[0.5]]))

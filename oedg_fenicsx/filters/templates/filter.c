@@ -39,6 +39,7 @@ struct cells {
   vec *u, mean[N];
   vec noted;     /* what NAME_before leaves for NAME_apply */
   vec flatness;  /* in a cell at rest, the mean over the largest value; 1 unless it is set */
+  int admissible; /* whether the limiter is known to have nothing to do; 0 unless it is set */
   int neighbours; /* whether a treatment that reads neighbours takes part */
 };
 
@@ -78,7 +79,7 @@ void survey(struct filter *filter, int batches) {
 
 INLINE void treat(const struct filter *filter, int batch, int neighbours, vec *u) {
   struct cells cells;
-  cells.u = u, cells.flatness = splat(1), cells.neighbours = neighbours;
+  cells.u = u, cells.flatness = splat(1), cells.admissible = 0, cells.neighbours = neighbours;
   cell_mean(filter->mean_weights, batch, u, cells.mean);
 {% for hook in ["before", "apply"] %}
 {% for treatment in treatments if hook in treatment.hooks %}
@@ -90,6 +91,7 @@ INLINE void treat(const struct filter *filter, int batch, int neighbours, vec *u
 
 /* The survey of a batch that another kernel has just made. */
 void inspect(struct filter *filter, int batch, vec *u) {
+  if (filter->at_once && filter->sweep.awake[batch] < AWAKE) return;
   survey_batch(filter, batch, u);
   if (filter->at_once) treat(filter, batch, 0, u);
 }
@@ -105,9 +107,10 @@ static void consume(struct filter *filter, int batch) {
 void apply(struct filter *filter, int first, int last) {
 {% if reads_neighbours %}
   if (!filter->at_once) {
-  {{ sweep("filter") | indent(2) }}
+  {{ sweep("filter", "") | indent(2) }}
     return;
   }
 {% endif %}
-  for (int batch = first; batch < last; batch++) consume(filter, batch);
+  for (int batch = first; batch < last; batch++)
+    if (filter->sweep.awake[batch] >= AWAKE) consume(filter, batch);
 }

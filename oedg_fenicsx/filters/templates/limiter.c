@@ -148,6 +148,7 @@ static void scale_cell(const struct filter *filter, int batch, struct thresholds
 }
 
 INLINE void limiter_apply(const struct filter *filter, int batch, struct cells *cells) {
+  if (cells->admissible && !BOUNDS) return;
   vec *u = cells->u, *mean = cells->mean;
   struct thresholds s;
   s.flatness = cells->flatness;

@@ -58,11 +58,18 @@ INLINE void {{ name }}(const vec *a, const vec *b, vec *out) {
 }
 {% endmacro %}
 
-{# The loop of kernels/sweep.py over the batches from `first` to before `last`. #}
-{% macro sweep(data) %}
+{# The loop of kernels/sweep.py over the batches from `first` to before `last`. If `asleep` is
+   given, batches that are not awake get that statement instead. #}
+{% macro sweep(data, asleep=None) %}
   for (int batch = first; batch < last; batch++) {
     for (int i = {{ data }}->sweep.ready[batch]; i < {{ data }}->sweep.ready[batch + 1]; i++)
+{% if asleep is not none %}
+      if ({{ data }}->sweep.awake[{{ data }}->sweep.schedule[i]] >= READ)
+{% endif %}
       produce({{ data }}, {{ data }}->sweep.schedule[i], {{ data }}->sweep.schedule[i + AHEAD]);
+{% if asleep is not none %}
+    if ({{ data }}->sweep.awake[batch] < AWAKE) { {{ asleep }} continue; }
+{% endif %}
     const ptrdiff_t later = (ptrdiff_t)(batch + AHEAD) * FACETS * W;
     prefetch({{ data }}->sweep.sides + later, sizeof(int32_t[FACETS][W]));
     prefetch({{ data }}->sweep.orientation + later, 1);

@@ -54,6 +54,16 @@ INLINE vec smaller(vec a, vec b) { return choose(a < b, a, b); }
 INLINE vec larger_or_nan(vec a, vec b) { return (vec)((mask)larger(a, b) | (a != a)); }
 INLINE vec smaller_or_nan(vec a, vec b) { return (vec)((mask)smaller(a, b) | (a != a)); }
 
+/* x^(-1/3) by Newton's method, from a guess within 4% that a third of the exponent's bits gives. */
+INLINE vec inverse_cube_root(vec x) {
+  const mask tiny = x < 0x1p-900;
+  const vec y = choose(tiny, x * 0x1p300, x);
+  vec r = (vec)(0x553ef0ff00000000 - ((mask)y >> 32 & 0x7fffffff) * 0x55555555);
+  UNROLL FOR(i, 4) r += (r * (1. / 3)) * (1 - (y * r) * (r * r));
+  r = choose(x == INFINITY, splat(0), choose(tiny, r * 0x1p100, r));
+  return choose(x > 0, r, choose(x == 0, splat(INFINITY), splat(NAN)));
+}
+
 #ifdef __clang__
 #define SHUFFLE(a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
 #else

@@ -6,7 +6,11 @@ struct sweep {
   const int32_t *slot;        /* [batch]: where its W records are kept */
   const int32_t *sides;       /* [batch][facet][lane]: the record and facet behind a facet */
   const uint8_t *orientation; /* [batch][facet][lane] */
+  uint8_t *awake;             /* [batch]: one of the flags below; see kernels/activity.py */
 };
+
+/* Empty and far from anything; empty, but read by a neighbour; empty and worked on; not empty. */
+enum { ASLEEP, READ, AWAKE, FILLED };
 
 /* A state, either as DOLFINx stores it, [cell][value], or packed, [batch][value][lane]. */
 struct array {

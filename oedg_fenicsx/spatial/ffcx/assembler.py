@@ -1,8 +1,10 @@
 """The reference assembler: DOLFINx assembles the UFL form."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+import ufl
 from dolfinx import fem, la
 
 from oedg_fenicsx.filters.pipeline import Pipeline
@@ -27,7 +29,7 @@ class FfcxAssembler:
         self._pipeline, self._position = pipeline, cells.sweep.position[: geometry.num_owned]
         self._state, self._vector = fem.Function(problem.space), fem.Function(problem.space)
         form = residual_form(problem, self._state)
-        self._form = compile_form(form, **options)
+        self._ufl, self._options, self._form = form, options, compile_form(form, **options)
         own = [f.x.array for f in (problem.rest, self._state) if f is not None]
         self._functions = [
             f
@@ -73,6 +75,21 @@ class FfcxAssembler:
         if update.target is not None:
             update.target[owned] = result
             self._pipeline.survey()
+
+    def outflows(self) -> np.ndarray:
+        """See `Assembler`. The first use is collective."""
+        return np.array([-fem.assemble_scalar(form) for form in self._inflows])
+
+    @cached_property
+    def _inflows(self) -> list[fem.Form]:
+        """For each condition, its part of the residual, tested with 1 in the first component."""
+        (v,), integrals = self._ufl.arguments(), self._ufl.integrals_by_type("exterior_facet")
+        one = fem.Constant(
+            v.ufl_function_space().mesh, np.eye(self._shape[2])[0].reshape(v.ufl_shape)
+        )
+        numbers = sorted({integral.subdomain_id() for integral in integrals})
+        parts = (ufl.Form([i for i in integrals if i.subdomain_id() == n]) for n in numbers)
+        return [compile_form(ufl.replace(part, {v: one}), **self._options) for part in parts]
 
     def advance(self, first: int, last: int) -> None:
         """See `Assembler`."""

@@ -86,6 +86,12 @@ class SimdAssembler:
         for i, (weight, array) in enumerate(update.others):
             data.weights[i], data.others[i] = weight, pointer(array)
             data.packed[i] = array.ndim == 3
+        self._kernel.functions.on_boundary(data)
+
+    def outflows(self) -> Floats:
+        """See `Assembler`."""
+        results = self._boundary_results[..., 0].ravel()
+        return self._boundary.condition_weights @ results
 
     def advance(self, first: int, last: int) -> None:
         """See `Assembler`."""
@@ -209,6 +215,7 @@ class SimdAssembler:
             "edge": np.where(on_edge, np.cumsum(on_edge) - 1, -1).astype(np.int32),
             "edge_rows": np.ascontiguousarray(rows[on_edge]),
         }
+        self._boundary_results = arrays["boundary_results"]
         if any(reads(condition, "opening") for condition in context["conditions"]):
             arrays["boundary_openings"] = boundary.in_lanes(
                 p.openings(boundary.cell)[each, boundary.local]

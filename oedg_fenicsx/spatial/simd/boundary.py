@@ -1,6 +1,7 @@
 """The boundary facets in batches, for the kernels that evaluate conditions."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,18 @@ class BoundaryBatches:
         rows = np.full(sweep.pairs.neighbour.shape, -1, dtype=np.int32)
         rows[self.cell, self.local] = np.arange(self.size)
         return lanes_last(rows[sweep.cells[: sweep.num_owned].ravel()], sweep.width)
+
+    @cached_property
+    def condition_weights(self) -> Floats:
+        """The quadrature over each condition's facets, (conditions, size * Q). Repeats get 0."""
+        p, every = self._problem, self._batches.ravel()
+        once = np.unique(every, return_index=True)[1]
+        areas = p.cells.geometry.normals(self.cell[once], p.facet_points)[1]
+        weights = np.zeros((len(p.boundary.bcs), self.size, p.facet_points.shape[1]))
+        weights[p.boundary.condition, once] = areas[np.arange(len(once)), self.local[once]]
+        return (weights * p.facet_rule.weights).reshape(
+            len(weights), weights.size // max(len(weights), 1)
+        )
 
     def arrays(self) -> dict[str, Any]:
         """The members of ``struct boundary``, but for its inputs."""

@@ -91,5 +91,5 @@ void largest_rate(struct cfl_rule *step, int first, int last) {
 {% if conditions %}
   outside_speeds(step);
 {% endif %}
-{{ sweep("step") }}
+{{ sweep("step", "") }}
 }

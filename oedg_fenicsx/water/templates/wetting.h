@@ -1,15 +1,21 @@
 /* What wetting.c works with; see water/wetting.py. */
 struct wetting {
   struct inputs inputs;
-  const double *bed;  /* [cell][mode] */
-  const double *flat; /* [cell][mode][component]: the law's rest state */
-  double *reference;  /* likewise: what the state differs from by its level */
-  double *pools;      /* [cell][how far it is a pool, its level as one] */
-  const vec *relief;  /* [batch][entry] */
-  int32_t *touched;   /* [batch]: whether the reference differs from flat */
-  double dry;         /* the depth up to which nothing moves */
-  double step;        /* the time for which friction acts in this stage */
+  const vec *bed;       /* [batch][mode] */
+  const vec *relief;    /* [batch][entry] */
+  double *reference;    /* [cell][mode][component]: what the state differs from by its level */
+  vec *pools;           /* [batch][how far it is a pool, its level as one] */
+  uint8_t *levelled;    /* [batch]: what the reference was last set for */
+  vec *start, *impulse; /* [batch][component]: the step's first mean; what stiff friction took */
+  uint8_t *noted;       /* [batch]: whether those may differ from zero */
+  double dry;           /* the depth up to which nothing moves */
+  double film, fastest; /* water up to that depth moves at most at this speed */
+  double explicit_rate; /* the most of the drag that is a source */
+  double dt, step, weight; /* see StageInStep */
+  int32_t last;
 };
 
-double find_levels(struct filter *filter, double *values, int packed, int batches);
-void settle_means(struct filter *filter, double *values, int packed, int batches);
+void find_levels(struct filter *filter, double *values, int packed, int batches);
+double deepest(struct filter *filter, double *values, int packed, int batches);
+double fastest(struct filter *filter, int batches);
+void settle_means(struct filter *filter, double *values, double *copy, int packed, int batches);

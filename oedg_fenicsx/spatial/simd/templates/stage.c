@@ -81,6 +81,8 @@ INLINE struct array other(const struct stage *stage, int j) {
   return (struct array){stage->others[j], stage->packed[j]};
 }
 
+typedef void survey(void *data, int batch, vec *u);
+
 static void consume(struct stage *stage, ptrdiff_t batch) {
   const struct sweep *sweep = &stage->sweep;
   vec buffer[MODES * N], r[MODES * N];
@@ -110,13 +112,23 @@ static void consume(struct stage *stage, ptrdiff_t batch) {
     sum = j + 1 < stage->num_others ? r : target;
     UNROLL FOR(i, MODES * N) sum[i] = r[i] + weight * term[i];
   }
-  typedef void survey(void *data, int batch, vec *u);
   ((survey *)stage->survey.function)((void *)stage->survey.data, batch, target);
 }
 
-void advance(struct stage *stage, int first, int last) {
+/* A batch that is asleep stays empty, as the work vectors already are there. */
+static void pass_over(struct stage *stage, ptrdiff_t batch) {
+  static vec nothing[MODES * N];
+  if (stage->rate.values && !stage->rate.packed)
+    store_double(stage->rate.values, stage->sweep.cells + batch * W, MODES * N, nothing);
+  if (stage->target) ((survey *)stage->survey.function)((void *)stage->survey.data, batch, nothing);
+}
+
+void on_boundary(struct stage *stage) {
 {% if conditions %}
-  if (first == 0 && last > 0) boundary_terms(stage);
+  boundary_terms(stage);
 {% endif %}
-{{ sweep("stage") }}
+}
+
+void advance(struct stage *stage, int first, int last) {
+{{ sweep("stage", "pass_over(stage, batch);") }}
 }

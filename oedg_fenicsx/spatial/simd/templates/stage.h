@@ -41,4 +41,5 @@ struct stage {
   double *weights;
 };
 
+void on_boundary(struct stage *stage); /* comes first */
 void advance(struct stage *stage, int first, int last);
