@@ -21,6 +21,7 @@ from oedg_fenicsx.output.progress import Progress
 from oedg_fenicsx.output.raster import write_raster
 from oedg_fenicsx.output.sampling import line_cut, sample
 from oedg_fenicsx.output.time_series import TimeSeries
+from oedg_fenicsx.output.walls.flows import Flows, flow
 from oedg_fenicsx.output.walls.forces import Forces, force
 from oedg_fenicsx.output.walls.profile import WallProfile, wall_profile
 from oedg_fenicsx.physics.conditions import (
@@ -62,6 +63,7 @@ __all__ = [
     "Euler",
     "FarField",
     "FloodMap",
+    "Flows",
     "Forces",
     "Inflow",
     "Inlet",
@@ -91,6 +93,7 @@ __all__ = [
     "animate",
     "create_periodic_box",
     "error_norms",
+    "flow",
     "flux_hll",
     "flux_hllc",
     "flux_llf",

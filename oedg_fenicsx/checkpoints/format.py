@@ -22,7 +22,7 @@ from oedg_fenicsx.checkpoints.sums import same_sums
 from oedg_fenicsx.meshes.nodes import cell_nodes
 
 FORMAT = "oedg-fenicsx checkpoint"
-VERSION = 2
+VERSION = 3  # It adds "axisymmetric", and is written only for that, so that older readers refuse.
 
 # What version 2 adds. A file in which these would be zero is written without them, as version 1.
 _SINCE_2 = ("law_gradient_terms", "law_rest_state")
@@ -100,6 +100,7 @@ def lay_out(
         element.cell_type, max(element.degree, 1), basix.LatticeType.equispaced, True
     )
     version = 2 if any(law[name].any() for name in _SINCE_2) else 1
+    version = 3 if contents.problem.cells.axisymmetric else version
     layout = {name: (shape, CELL_DATA[name]) for name, shape in shapes(contents).items()}
     layout["crc32"] = ((-(-layout["u"][0][0] // block_size), len(CELL_DATA)), "<u4")
 
@@ -119,10 +120,12 @@ def lay_out(
             degree=int(contents.problem.cells.basis.degree),
             block_size=block_size,
         )
+        if version == 3:
+            file.attrs["axisymmetric"] = 1
         for name, values in [
             ("basis_points", points),
             ("basis_values", element.tabulate(0, points)[0, :, :, 0]),
-            *(item for item in law.items() if version == 2 or item[0] not in _SINCE_2),
+            *(item for item in law.items() if version >= 2 or item[0] not in _SINCE_2),
         ]:
             file.create_dataset(name, data=values, dtype="<f8").attrs["crc32"] = checksum(values)
         for name, (shape, dtype) in layout.items():
@@ -187,11 +190,13 @@ def check_header(file: Any, path: Path, contents: Contents) -> None:
         )
     ours, theirs = shapes(contents), {name: file[name].shape for name in CELL_DATA}
     name = _read_text(attrs["law"])
+    kinds, around = ("plane", "axisymmetric"), contents.problem.cells.axisymmetric
     for what, quantity, stored, wanted in [
         ("mesh", "cell type", _read_text(attrs["cell_type"]), contents.mesh.basix_cell().name),
         ("mesh", "number of cells", theirs["u"][0], ours["u"][0]),
         ("mesh", "number of nodes in a cell", theirs["nodes"][1], ours["nodes"][1]),
         ("mesh", "dimension", theirs["nodes"][2], ours["nodes"][2]),
+        ("symmetry", "mesh", kinds[bool(attrs.get("axisymmetric"))], kinds[around]),
         ("degree", "degree", attrs["degree"], contents.problem.cells.basis.degree),
         ("space", "number of modes in a cell", theirs["u"][1], ours["u"][1]),
         (f"law ({name})", "number of components", theirs["u"][2], ours["u"][2]),

@@ -12,6 +12,8 @@ from ufl.algorithms.analysis import extract_constants
 
 from oedg_fenicsx._collective import format_point, together
 from oedg_fenicsx.kernels.jit import compile_expression
+from oedg_fenicsx.meshes import reference
+from oedg_fenicsx.meshes.facets import FacetPairs
 from oedg_fenicsx.meshes.geometry import Geometry
 from oedg_fenicsx.meshes.reference import Floats, Rule
 from oedg_fenicsx.physics.symbols import expanded
@@ -96,7 +98,7 @@ class Circumference(Weight):
         tolerance: Points with a smaller y are on the axis.
     """
 
-    def __init__(self, geometry: Geometry) -> None:
+    def __init__(self, geometry: Geometry, pairs: FacetPairs) -> None:
         mesh = geometry.mesh
         if geometry.dim != 2:
             raise ValueError(
@@ -110,6 +112,13 @@ class Circumference(Weight):
             raise ValueError(
                 f"With axisymmetric=True, y is the radius, but the mesh reaches y = {-lowest:.6g}. "
                 "Mesh only the half above the x axis."
+            )
+        every = np.arange(geometry.num_cells)
+        radii = geometry.positions(every, reference.facet_midpoints(geometry.cell))[..., 1]
+        gaps = radii[: geometry.num_owned] - radii[pairs.neighbour, pairs.neighbour_facet]
+        if any(mesh.comm.allgather((abs(gaps[pairs.neighbour >= 0]) > 1e-6 * highest).any())):
+            raise ValueError(
+                "With axisymmetric=True, y is the radius, so the mesh may be periodic only along x."
             )
         radius = ufl.SpatialCoordinate(mesh)[1]
         on_axis = ufl.le(radius, fem.Constant(mesh, self.tolerance))

@@ -14,6 +14,8 @@ from oedg_fenicsx._collective import together
 from oedg_fenicsx._hooks import ends_together
 from oedg_fenicsx.output._evaluate import CellPoints, Field, geometry_element, in_chunks
 from oedg_fenicsx.output._fields import FieldLike, Source, mesh_of, one_field
+from oedg_fenicsx.solver.solution import Solution
+from oedg_fenicsx.solver.solver import Solver
 
 
 class ErrorNorms(NamedTuple):
@@ -37,6 +39,7 @@ def error_norms(
 
     For a vector, the difference at a point is its Euclidean length. A solver's field is that of
     the polynomials that it holds, with nothing clipped for display.
+    For an axisymmetric solver, the integrals are over the body of revolution.
 
     Args:
         source: A solver or a Function.
@@ -61,6 +64,8 @@ def error_norms(
             values = chosen.at(points)
             error = np.linalg.norm(values - exact_values(truth, points, values.shape[-1]), axis=-1)
             dx = weights * _volume_scale(points.jacobian)
+            if isinstance(source, Solver):
+                dx = dx * Solution(source).problem.cells.ring_lengths(points.x)
             sums += dx.sum(), (error * dx).sum(), (error**2 * dx).sum()
             largest = np.maximum(largest, error.max())
     mesh.comm.Allreduce(MPI.IN_PLACE, sums)

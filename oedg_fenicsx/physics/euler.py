@@ -61,6 +61,10 @@ class Euler(fluid.Fluid):
         energy_flux = [enthalpy * v for v in self.velocity(u)]
         return ufl.as_matrix([*fluid.mass_and_momentum_flux(self, u), energy_flux])
 
+    def hoop_flux(self, u: Expr) -> Expr:
+        """The pressure, in the radial momentum."""
+        return ufl.as_vector([self.pressure(u) if c == 2 else 0 for c in range(len(u))])
+
     def num_components(self, dim: int) -> int:
         """Density, d components of momentum, and energy."""
         return dim + 2

@@ -5,9 +5,13 @@ the state: the flux from ``inside`` to ``outside`` along the unit normal ``n``. 
 conservative, that is, change its sign when the sides are swapped and ``n`` is reversed.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from weakref import WeakValueDictionary
 
 import ufl
+from dolfinx import fem
+from dolfinx.mesh import Mesh
 from ufl.core.expr import Expr
 
 from oedg_fenicsx.physics.euler import Euler
@@ -15,9 +19,12 @@ from oedg_fenicsx.physics.law import ConservationLaw, dimension, magnitude, norm
 
 NumericalFlux = Callable[[ConservationLaw, Expr, Expr, Expr], Expr]
 
-# Smaller relative jumps leave `flux_hllc` unblended, so that it is smooth at a uniform state.
-# Stripes behind a shock stay about this small.
+# Smaller relative jumps leave `flux_hllc` unblended. Stripes behind a shock stay about this small.
 _FAINT = 1e-5
+# Above that floor, the blend depends on ratios of jumps, and so has no derivative where they
+# vanish. Newton's method needs one at the size of the jumps in smooth flow.
+_FAINT_FOR_NEWTON = 0.02
+_FLOORS: WeakValueDictionary[int, fem.Constant] = WeakValueDictionary()
 
 
 def flux_llf(law: ConservationLaw, inside: Expr, outside: Expr, n: Expr) -> Expr:
@@ -43,11 +50,12 @@ def flux_hllc(law: ConservationLaw, inside: Expr, outside: Expr, n: Expr) -> Exp
     the facets that cross a shock. His switch reads the neighbouring cells. Ours reads the two
     states, and gives HLL the share
 
-    $$w = \frac{(M_t [p])^2}{(M_t [p])^2 + [\rho]^2 + [v_t]^2 + 10^{-10}}.$$
+    $$w = \frac{(M_t [p])^2}{(M_t [p])^2 + [\rho]^2 + [v_t]^2 + \epsilon^2}.$$
 
     Here $M_t$ is the Mach number along the facet, and the brackets are half the jumps, relative to
     the mean pressure, density and speed of sound. So $w$ is zero at contacts, in shear layers and
-    in 1D, and small in the slow gas of a boundary layer.
+    in 1D, and small in the slow gas of a boundary layer. The floor $\epsilon$ is $10^{-5}$; for a
+    steady solution by Newton's method, it is 0.02.
     """
     if not isinstance(law, Euler):
         raise TypeError(f"flux_hllc is for Euler; use flux_hll for {type(law).__name__}.")
@@ -88,7 +96,24 @@ def _share_of_hll(gas: Euler, inside: Expr, outside: Expr, n: Expr) -> Expr:
     v_in, v_out = gas.velocity(inside), gas.velocity(outside)
     shock = squared_mach_along(v_in + v_out) * ((p_in - p_out) * per_pressure) ** 2
     contact = squared_mach_along(v_in - v_out) + ((inside[0] - outside[0]) * per_density) ** 2
-    return shock / (shock + contact + _FAINT**2)
+    return shock / (shock + contact + _floor(ufl.domain.extract_unique_domain(inside)) ** 2)
+
+
+def _floor(domain: ufl.Mesh) -> fem.Constant:
+    if (floor := _FLOORS.get(domain.ufl_id())) is None:
+        floor = _FLOORS[domain.ufl_id()] = fem.Constant(domain, _FAINT)
+    return floor
+
+
+@contextmanager
+def differentiable_fluxes(mesh: Mesh) -> Iterator[None]:
+    """Within this block, the numerical fluxes on a mesh are smooth enough for Newton's method."""
+    floor = _floor(mesh.ufl_domain())
+    before, floor.value = float(floor.value), _FAINT_FOR_NEWTON
+    try:
+        yield
+    finally:
+        floor.value = before
 
 
 def _outermost_waves(

@@ -87,6 +87,27 @@ class ConservationLaw(ABC):
         """
         return None
 
+    def hoop_flux(self, u: Expr) -> Expr | None:
+        """For ``axisymmetric=True``, what `flux` does around the axis, shaped like ``u``.
+
+        It is a source over the radius. For a vector whose flux is the tensor T, it is the
+        component ``T_theta_theta``, in the vector's radial component. A law with `vectors` needs
+        this method.
+        """
+        return None
+
+    def viscous_hoop(self, u: Expr, grad_u: Expr, r: Expr) -> tuple[Expr, Expr] | None:
+        """For ``axisymmetric=True``, what `viscous_flux` lacks at the radius r.
+
+        The gradient of a vector v has one more component than ``grad_u`` holds, ``v_r / r``. A
+        viscous law with `vectors` needs this method.
+
+        Returns:
+            What that component adds to `viscous_flux`, and the viscous flux around the axis, laid
+            out as `hoop_flux` is.
+        """
+        return None
+
     def num_components(self, dim: int) -> int | None:
         """The length N of the state in ``dim`` dimensions, or None to take it from the data."""
         return None

@@ -100,6 +100,17 @@ class NavierStokes(Euler):
         work = [sum(v[i] * stress[i][j] for i in axes) + conduction * de[j] for j in axes]
         return ufl.as_matrix([[0] * dim, *stress, work])
 
+    def viscous_hoop(self, u: Expr, grad_u: Expr, r: Expr) -> tuple[Expr, Expr]:
+        """A ring stretches at the rate ``v_r / r``, which is part of the divergence."""
+        mu, v = self.dynamic_viscosity(u), self.velocity(u)
+        stretching = v[1] / r
+        in_plane = sum(grad_u[1 + i, i] - v[i] * grad_u[0, i] for i in range(2)) / u[0]
+        normal = -2 / 3 * mu * stretching
+        hoop = 2 * mu * stretching - 2 / 3 * mu * (in_plane + stretching)
+        others = len(u) - 4  # A subclass may carry more.
+        added = [[0, 0], [normal, 0], [0, normal], list(normal * v), *[[0, 0]] * others]
+        return ufl.as_matrix(added), ufl.as_vector([0, 0, hoop, 0, *[0] * others])
+
     def diffusivity(self, u: Expr) -> Expr:
         """That of the normal stress or that of heat, whichever is larger."""
         return ufl.max_value(4 / 3, self.gamma / self.prandtl) * self.dynamic_viscosity(u) / u[0]

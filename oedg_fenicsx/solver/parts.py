@@ -25,6 +25,8 @@ from oedg_fenicsx.filters.treatment import Treatment
 from oedg_fenicsx.kernels.cellwise import Cellwise
 from oedg_fenicsx.kernels.speeds import Speeds
 from oedg_fenicsx.kernels.sweep import Sweep
+from oedg_fenicsx.kernels.weight import Circumference
+from oedg_fenicsx.modal.basis import ModalBasis
 from oedg_fenicsx.modal.layout import Layout
 from oedg_fenicsx.physics.fluxes import NumericalFlux
 from oedg_fenicsx.physics.law import (
@@ -68,13 +70,20 @@ class Settings:
     bounds: Bounds | None
     backend: str
     jit: dict[str, Any]
+    axisymmetric: bool = False
+
+    def cells(self, sweep: Sweep, basis: ModalBasis, num_components: int) -> Cellwise:
+        """The cells, which around an axis stand for rings. Collective."""
+        weight = Circumference(sweep.geometry, sweep.pairs) if self.axisymmetric else None
+        return Cellwise(sweep, basis, num_components, weight)
 
     def discretise(self, cells: Cellwise, space: fem.FunctionSpace | None = None) -> Discretisation:
         """The problem on some cells, in a new space or in one made before. Collective."""
         state = state_symbol(cells.mesh.ufl_domain(), cells.num_components)
         check_state(self.law, state, "The initial state")
-        facets = BoundaryFacets(cells.sweep, self.mesh_data, self.bcs)
-        self.bcs = facets.bcs
+        axis = cells.weight.tolerance if isinstance(cells.weight, Circumference) else None
+        facets = BoundaryFacets(cells.sweep, self.mesh_data, self.bcs, axis)
+        self.bcs = facets.given
         bounds = bound_pairs(self.bounds, cells.num_components)
         return discretise(
             self.law, cells, facets, self.numerical_flux, self.quadrature_degree, space, bounds
@@ -151,7 +160,7 @@ class Parts:
                 "moment each time; for a value that changes often, use a dolfinx.fem.Constant.",
                 change,
             )
-        cells = Cellwise(Sweep(old.mesh), old.basis, old.num_components)
+        cells = self.settings.cells(Sweep(old.mesh), old.basis, old.num_components)
         problem = self.settings.discretise(cells, self.problem.space)
         return Parts(self.settings, problem, u, self._stepping, self._sharp, self)
 

@@ -40,9 +40,10 @@ from oedg_fenicsx.spatial.terms.convection import convection
 from oedg_fenicsx.spatial.terms.draining import Ranges
 from oedg_fenicsx.spatial.terms.gradients import has_derivative, separate_diffusion
 from oedg_fenicsx.spatial.terms.nonconservative import nonconservative
+from oedg_fenicsx.spatial.terms.revolution import Revolution
 from oedg_fenicsx.spatial.terms.source import source
 from oedg_fenicsx.spatial.terms.symbols import Symbols, inverse_trace_constant
-from oedg_fenicsx.spatial.terms.term import Term
+from oedg_fenicsx.spatial.terms.term import Term, plus
 from oedg_fenicsx.spatial.terms.viscous import viscous
 
 logger = logging.getLogger("oedg_fenicsx")
@@ -74,7 +75,7 @@ class Discretisation:
         terms: The sum of all terms.
         outside_states: That of each condition.
         flux: The flux as the law was given.
-        source: Its source, or None.
+        source: Its source, with any hoop term, or None.
         viscous_flux: Its viscous flux, or None.
         nonconservative: Its non-conservative term, or None.
     """
@@ -97,7 +98,7 @@ class Discretisation:
         )
         self.space = fem.functionspace(mesh, blocked) if space is None else space
 
-        in_cells, on_facets = _quadrature_degrees(cells.geometry, basis, quadrature_degree)
+        in_cells, on_facets = _quadrature_degrees(cells, quadrature_degree)
         self.cell_rule = reference.quadrature(basis.cell, in_cells)
         self.facet_rule = reference.quadrature(reference.facet_type(basis.cell), on_facets)
         self.facet_points = reference.facet_points(basis.cell, self.facet_rule.points)  # (F, Q, d)
@@ -111,12 +112,29 @@ class Discretisation:
         self.nonconservative = nonconservative_of(law, s.u, s.grad_u)
         self.regions = Regions(cells, [self.flux, self.viscous_flux, self.nonconservative])
         self.law = law = separate_diffusion(self.regions.in_law(law), s)
+        revolution = None if cells.weight is None else Revolution(law, s, cells.weight.expression)
+        if revolution is not None:
+            self.law = law = revolution.law
+            self.source = plus(self.source, revolution.hoop)
         self.outside_states = self._outside_states()
         self._check()
         speeds = [self.flux, ufl.as_ufl(call_user("The wave speed", law.wave_speed, s.u, s.n))]
         speeds += [] if self.viscous_flux is None else [self.viscous_flux]
         self.reads_time = any(map(reads_time, speeds))
         self.terms = self._first_order_terms() + viscous(law, s, basis, boundary.bcs, bounds)
+        self._boundary_out = self.terms.boundary_out
+        if revolution is not None:
+            self.terms = revolution.terms(self.terms, boundary.bcs)
+
+    def boundary_flux(self, condition: int) -> Expr:
+        """What leaves through a unit area of the boundary under one condition."""
+        s, out = self.symbols, self._boundary_out[condition]
+        return out if s.rest is None else out + self._flux_at_rest()
+
+    def _flux_at_rest(self) -> Expr:
+        """The normal flux that the terms leave out, since the rest state's source cancels it."""
+        s = self.symbols
+        return ufl.dot(s.at(flux_of(self.law, s.u))(s.rest), s.n)
 
     def integrands(self) -> list[Expr]:
         """All parts of the terms."""
@@ -201,15 +219,17 @@ class Discretisation:
 discretise = ByLaw(Discretisation)
 
 
-def _quadrature_degrees(
-    geometry: Geometry, basis: ModalBasis, asked: int | None
-) -> tuple[int, int]:
+def _quadrature_degrees(cells: Cellwise, asked: int | None) -> tuple[int, int]:
     """Degree 2k in cells and 2k + 1 on facets, or what it takes to keep a uniform flow uniform."""
-    k, bend = basis.degree, geometry.determinant_degree
+    geometry, k = cells.geometry, cells.basis.degree
+    bend = geometry.determinant_degree
     in_cells, on_facets = max(2 * k, k + bend), 2 * k + 1
     if geometry.degree > 1 and not geometry.affine:
         in_cells = 2 * k + bend
         on_facets += (geometry.dim - 1) * (geometry.degree - 1)
+    if cells.weight is not None:
+        in_cells += cells.weight.degree
+        on_facets += cells.weight.degree - 1
     if asked is None:
         return in_cells, on_facets
     asked = reference.checked_degree(asked, 2 * k)

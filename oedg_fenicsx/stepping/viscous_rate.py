@@ -1,5 +1,8 @@
 """A bound on the eigenvalues of the viscous term, cell by cell, for the step-size rule."""
 
+import basix
+import numpy as np
+
 from oedg_fenicsx.meshes import reference
 from oedg_fenicsx.meshes.geometry import Cells
 from oedg_fenicsx.meshes.reference import Floats
@@ -18,6 +21,12 @@ def stiffness(problem: Discretisation, cells: Cells) -> Floats:
     basis, geometry = problem.cells.basis, problem.cells.geometry
     penalties = penalty_factor(basis) * problem.openings(cells)
     traces = inverse_trace_constant(basis) * own_openings(geometry, problem.facet_points, cells)
+    if problem.cells.axisymmetric:
+        # With the weight r, the constant of the trace inequality on a cell at the axis is
+        # (k + 1) (k + 2), not (k + 1)^2. The excess fades as r varies less across the cell.
+        radii = geometry.positions(cells, np.asarray(basix.geometry(basis.cell)))[..., 1]
+        nearness = np.minimum(radii.max(axis=1) / radii.mean(axis=1) - 1, 1)
+        traces *= 1 + nearness[:, None] / (basis.degree + 1)
     return _share(basis) * (penalties * traces).sum(axis=1)
 
 

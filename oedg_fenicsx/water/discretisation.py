@@ -81,7 +81,12 @@ class WaterDiscretisation(Discretisation):
         springs[self.boundary.cell[~np.array(closed, dtype=bool)[self.boundary.condition]]] = True
         return springs
 
+    def _flux_at_rest(self) -> Expr:
+        return ufl.zero(self.u.ufl_shape)
+
     def _project_rest_state(self) -> tuple[fem.Function | None, list[int]]:
+        if self.cells.axisymmetric:
+            raise ValueError("A law that dries lies in a plane. Leave out axisymmetric=True.")
         rest, used = super()._project_rest_state()
         self.bed: Bed | None = None
         if rest is None or not (used or len(argument_of(self.law, "levees"))):

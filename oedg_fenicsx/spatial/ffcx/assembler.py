@@ -38,7 +38,7 @@ class FfcxAssembler:
         ]
         self._shape = (geometry.num_owned, cells.basis.size, cells.num_components)
         owned = np.arange(geometry.num_owned, dtype=np.int32)
-        if geometry.affine:
+        if cells.orthogonal:
             self._apply: Any = np.multiply
             self._inverse = (
                 1 / geometry.determinants(owned, problem.cell_rule.points[:1])[..., None]
