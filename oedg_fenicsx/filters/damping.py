@@ -11,6 +11,7 @@ import basix
 import numpy as np
 from dolfinx import fem
 
+from oedg_fenicsx.filters.sharp import CONSTANTS, KERNEL_CONSTANTS
 from oedg_fenicsx.filters.treatment import Treatment
 from oedg_fenicsx.kernels.cellwise import Cellwise
 from oedg_fenicsx.kernels.kernel import Kernel
@@ -89,10 +90,6 @@ class Damping(Treatment):
         self._num_varying = len(self._chain.indices)  # The others are constant in a cell.
         if cells.geometry.affine and not basis.tensor:
             self._num_varying = sum(sum(index) < basis.degree for index in self._chain.indices)
-        taylor = (len(self._vertices) - 1) * self._num_varying + len(self._chain.indices)
-        used = taylor * cells.num_components + len(reference.facet_vertices(basis.cell))
-        used += cells.num_components + max(self._groups) + 2 if sharp else 0
-        self._record_size = 4 * math.ceil(used / 4)  # Records move in blocks of four.
         if coefficients is None:
             space = fem.functionspace(mesh, ("DG", 0, (basis.degree + 1,)))
             coefficients = fem.Function(space, name="damping", dtype=mesh.geometry.x.dtype)
@@ -112,14 +109,11 @@ class Damping(Treatment):
                 "num_groups": max(self._groups) + 1,
                 "noise": 2.0**-17 if single else 2.0**-40,
                 "solver_noise": 2.0**-24 if self._noisy else 0.0,
-                "fluid": self.sharp and self.speeds.has_flux and len(self._groups) > 1,
-                "is_scalar": self._is_scalar,
                 "num_samples": len(self.samples),
                 "at_samples": evaluation(basis, self.samples),
                 "num_vertices": len(self._vertices),
                 "facet_vertices": corners,
                 "their_vertices": corners[:, reference.orientations(basis.cell)],
-                "record_size": self._record_size,
                 "num_varying": self._num_varying,
                 "chain": self._chain,
                 "at_vertices": self._taylor_table(),
@@ -144,7 +138,7 @@ class Damping(Treatment):
         shares.ravel()[sweep.position[: len(volumes)]] = volumes / cells.comm.allreduce(
             volumes.sum()
         )
-        self._kernel, self._tallies = kernel, aligned_zeros(6 * len(sums) + 1, sweep.width)
+        self._kernel, self._tallies = kernel, aligned_zeros(8 * len(sums) + 1, sweep.width)
         compensation, self._maxima = np.split(self._tallies, [len(sums)])
         arrays = {
             "shares": shares,
@@ -155,10 +149,10 @@ class Damping(Treatment):
             "normals": cells.normals,
             "heights": heights,
             "inverse_map": sweep.pack_with_ghosts(lambda c: chain.inverse_map(geometry, c, points)),
-            "records": aligned_zeros(sweep.num_records, self._record_size),
+            "records": aligned_zeros(sweep.num_records, kernel.functions.record_size()),
             "coefficients": self.coefficients.x.array,
             "inverse_spreads": np.zeros(cells.num_components),
-            "weights": np.ones(cells.num_components),
+            "constants": KERNEL_CONSTANTS,
         }
         if self._anisotropic:
             arrays["shapes"] = shapes = sweep.pack(geometry.shapes)
@@ -171,6 +165,7 @@ class Damping(Treatment):
     def forget(self) -> None:
         """See `Treatment`."""
         self._tallies.fill(0)
+        self._maxima[-2 * self.num_sums :] = -np.inf
 
     def conclude(self, fail: Callable[[str, int], None]) -> bool:
         """From the domain's averages, find the spreads."""
@@ -194,6 +189,8 @@ class Damping(Treatment):
         divisions = basis.degree + 2 * (basis.degree > 1)
         lattice = basix.create_lattice(basis.cell, divisions, basix.LatticeType.equispaced, True)
         return {
+            "constants": list(CONSTANTS),
+            "is_scalar": self._is_scalar,
             "num_lattice": len(lattice),
             "on_lattice": evaluation(basis, np.asarray(lattice)),
         }

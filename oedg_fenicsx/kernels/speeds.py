@@ -13,15 +13,16 @@ from oedg_fenicsx.kernels.inputs import Inputs
 from oedg_fenicsx.kernels.pointwise import Pointwise
 from oedg_fenicsx.meshes import reference
 from oedg_fenicsx.physics.law import call_user, components, magnitude
-from oedg_fenicsx.physics.symbols import normal_symbol, state_symbol
+from oedg_fenicsx.physics.symbols import expanded, normal_symbol, state_symbol
 
 OfStateAndNormal = Callable[[Expr, Expr], Any]
 
 
 class Speeds:
-    """The C functions ``wave_speed`` and ``normal_flux`` of a cell's mean. Collective.
+    """The C functions ``wave_speed``, ``normal_flux`` and ``mean_wave_speed``. Collective.
 
-    Coefficients are taken at the facets' midpoints.
+    The last is the average of the characteristic speeds along a normal, which for a fluid is its
+    velocity. All are for a cell's mean, with coefficients taken at the facets' midpoints.
 
     Args:
         cells: The cells.
@@ -48,17 +49,18 @@ class Speeds:
         midpoints = reference.facet_midpoints(cells.basis.cell)
         try:
             self._speed = pointwise.function([magnitude(speed)], arguments)
-            self._flux = pointwise.function([], arguments)
+            self._flux, self._mean_speed = pointwise.function([], arguments), None
             if normal_flux is not None:
-                with suppress(NotPointwiseError):  # It only refines the test for constants.
-                    self._flux = pointwise.function(components(normal_flux(u, n)), arguments)
+                with suppress(NotPointwiseError):  # The damping can do without these.
+                    flux = ufl.as_ufl(normal_flux(u, n))
+                    self._flux = pointwise.function(components(flux), arguments)
+                    self._mean_speed = pointwise.function([_mean_eigenvalue(flux, u)], arguments)
             self.inputs = Inputs(pointwise, cells.geometry, midpoints, cells.sweep.pack_with_ghosts)
         except NotPointwiseError as error:
             raise ValueError(
                 f"The wave speed cannot be evaluated at a cell's mean: {error}. Write it with the "
                 "state, the normal, the position, and Constants and Functions of this mesh."
             ) from None
-        self.has_flux = normal_flux is not None
         self._num_fields = len(pointwise.fields)
 
     def context(self) -> dict[str, Any]:
@@ -66,5 +68,14 @@ class Speeds:
         return {
             "wave_speed": self._speed,
             "normal_flux": self._flux,
+            "mean_wave_speed": self._mean_speed,
+            "has_law": self._mean_speed is not None,
             "num_speed_fields": self._num_fields,
         }
+
+
+def _mean_eigenvalue(flux: Expr, u: Expr) -> Expr:
+    """The trace of the Jacobian of a normal flux, over the number of components."""
+    state = ufl.variable(u)
+    jacobian = ufl.diff(ufl.replace(expanded(flux), {u: state}), state)
+    return expanded(jacobian if u.ufl_shape == () else ufl.tr(jacobian) / len(u))

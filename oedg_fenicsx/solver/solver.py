@@ -57,7 +57,8 @@ class Solver:
         law: The conservation law.
         degree: The polynomial degree k, from 0 to 6.
         initial: The conserved variables at t = 0: numbers, UFL, or a function of ``x`` as
-            ``Function.interpolate`` takes it. They are projected, and then limited.
+            ``Function.interpolate`` takes it. They are projected, and then limited. The sharp
+            damping also acts on them once, as after a step.
         bcs: The boundary conditions. The first that matches a facet takes it.
         scheme: ``"ssprk2"``, ``"ssprk3"``, ``"rk4"``, ``"ssprk54"``, ``"ssprk104"``,
             ``"ssprk63"``, ``"ssprk74"``, or a `RungeKutta`. The default is SSPRK3, or with the
@@ -159,9 +160,14 @@ class Solver:
         self.scheme, self.backend, self.damping = stepping.scheme, parts.backend, parts.damping
         self._integrator = Integrator(self.u, stepping, parts)
         try:
-            self._integrator.stable_step()
+            dt = self._integrator.stable_step()[0]
         except BlowUpError as error:
             raise ValueError(str(error)) from None
+        if not parts.pipeline.every_stage and dt < math.inf:
+            # Half a step would pass before the first damping, and spread the projection's ripples.
+            parts.before_step()
+            parts.pipeline.treat([self.u.x.array], dt)
+            self.u.x.scatter_forward()
         parts.rule.check_diffusivity()
 
     @property

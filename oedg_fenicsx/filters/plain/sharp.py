@@ -1,7 +1,6 @@
 """The sharp damping; docs/method.md gives the reason for each factor."""
 
 from collections.abc import Callable
-from itertools import combinations
 
 import basix
 import numpy as np
@@ -9,34 +8,10 @@ from dolfinx import fem
 
 from oedg_fenicsx.filters.plain import measures
 from oedg_fenicsx.filters.plain.measures import Facets, Groups, Speed
+from oedg_fenicsx.filters.sharp import CONSTANTS
 from oedg_fenicsx.meshes.reference import Floats
 
 Flux = Callable[[Floats, Floats], Floats]
-
-
-def switch(x: Floats) -> Floats:
-    """Zero up to x = 0.6, a half near x = 1, and then close to one."""
-    power = np.maximum(x**6 - 0.6**6, 0)
-    return power / (1 + power)
-
-
-def fluid_scales(
-    mean: Floats, spread: Floats, groups: Groups, facets: Facets, flux: Flux, has_vector: bool
-) -> tuple[Floats, Floats]:
-    """For a law: each component's spread, and its weight if it is in a vector.
-
-    A group's scale is its magnitude, or its flux over the wave speed if that is more. For a gas,
-    the momentum's magnitude over its scale is about the Mach number. A law with no vector may be
-    unrelated scalars, so only what a scale has beyond the magnitude counts.
-    """
-    fluxes = np.array([flux(mean[K], n) for K in range(len(mean)) for n in facets.normal[K]])
-    magnitude, scale = spread.copy(), spread.copy()
-    for group in map(list, groups):
-        magnitude[group] = np.maximum(np.linalg.norm(mean[:, group], axis=1).max(), spread[group])
-        carried = np.linalg.norm(fluxes[:, group], axis=1).max() / facets.beta.max()
-        scale[group] = np.maximum(magnitude[group], carried)
-    least = (scale if has_vector else scale - magnitude) * (spread / scale).max() / 2
-    return np.maximum(spread, least), np.minimum(1, 2 * magnitude / scale) ** 2
 
 
 def sharp_damping(
@@ -49,73 +24,131 @@ def sharp_damping(
         speed: The wave speed, of a mean and a unit normal as arrays.
         vectors: The components of each vector.
         dt: The step.
-        flux: The law's flux along a normal, of arrays as ``speed`` is, if there is a law.
+        flux: The law's flux along a normal, if there is a law. It must take complex states too.
     """
-    k, cell = u.function_space.ufl_element().degree, u.function_space.mesh.basix_cell()
-    scalars = [c for c in range(u.function_space.dofmap.bs) if not any(c in v for v in vectors)]
-    groups = [*map(list, vectors), *([c] for c in scalars)]
-    facets, spread = Facets(u, speed, 1), measures.spreads(u, groups)
-    N, h, beta = facets.neighbour, facets.h, facets.beta
-    mean, weight = measures.cell_means(u)[0], np.ones(len(spread))
-    if flux is not None:
-        spread, weight = fluid_scales(mean, spread, groups, facets, flux, bool(vectors))
-        weight[scalars] = 1
+    state = _State(u, speed, vectors, flux)
+    total = (trouble(state) * rates(state)).sum(axis=1)
 
-    def dot(a: Floats, b: Floats) -> Floats:
-        """For each group, the product of its components in units of the spread."""
-        return np.stack([(a * b / spread**2)[..., group].sum(axis=-1) for group in groups], axis=-1)
+    def relaxation(share: Floats, rate: Floats) -> Floats:
+        return share * rate / (1 + (1 - share) * dt * rate)
+
+    smoothing = relaxation(excess_slope(state), CONSTANTS["smoothing"] * total / state.k**2)
+    trimming = relaxation(overshoot(state), CONSTANTS["trimming"] * total)
+    j = np.arange(state.k + 1)
+    return np.diff(np.outer(smoothing, j**2) + np.outer(trimming, np.sqrt(j / state.k)), prepend=0)
+
+
+class _State:
+    """What the formula reads of a state. Arrays run over cells, facets and groups or components.
+
+    Attributes:
+        unit: What each component is divided by.
+        variation: The root mean square of u less its mean, for each group.
+        step: From a cell's means to each neighbour's.
+    """
+
+    def __init__(self, u: fem.Function, speed: Speed, vectors: Groups, flux: Flux | None) -> None:
+        V = u.function_space
+        self.u, self.flux, self.vectors = u, flux, vectors
+        self.k, self.cell = V.ufl_element().degree, V.mesh.basix_cell()
+        self.scalars = [c for c in range(V.dofmap.bs) if not any(c in v for v in vectors)]
+        self.groups = [*map(list, vectors), *([c] for c in self.scalars)]
+        self.facets, self.mean = Facets(u, speed, 1), measures.cell_means(u)[0]
+        self.unit = units(self)
+        points, weights = basix.make_quadrature(self.cell, 2 * self.k)
+        deviation = measures.levels(u, points)[1:].sum(axis=0)
+        self.variation = np.sqrt(weights @ self.norms(deviation) ** 2 / sum(weights))
+        self.step = self.mean[self.facets.neighbour] - self.mean[:, None]
+
+    def norms(self, values: Floats) -> Floats:
+        """The Euclidean norm of each group, in its unit."""
+        scaled = values / self.unit
+        return np.stack([np.linalg.norm(scaled[..., g], axis=-1) for g in self.groups], axis=-1)
+
+
+def units(s: _State) -> Floats:
+    """Each component's spread; in a system with a law, at least its scale times a common factor.
+
+    A group's scale is its size, or its flux over the wave speed if that is more. The factor is the
+    largest spread of any group for its scale. A law with no vector may be unrelated scalars, so
+    there only what a scale has beyond the size counts.
+    """
+    spread = measures.spreads(s.u, s.groups)
+    if s.flux is None or len(s.groups) == 1:
+        return spread
+    normals = zip(s.mean, s.facets.normal, strict=True)
+    fluxes = np.array([s.flux(mean, n) for mean, around in normals for n in around])
+    size, scale = spread.copy(), spread.copy()
+    for g in s.groups:
+        size[g] = np.maximum(np.linalg.norm(s.mean[:, g], axis=1).max(), spread[g])
+        carried = np.linalg.norm(fluxes[:, g], axis=1).max() / s.facets.beta.max()
+        scale[g] = np.maximum(size[g], carried)
+    return np.maximum(spread, (spread / scale).max() * (scale if s.vectors else scale - size))
+
+
+def trouble(s: _State) -> Floats:
+    """The troubled-cell indicator of each facet, from 0 to 1."""
 
     def jump(m: int) -> Floats:
         """The largest root mean square jump of any group's derivatives of order m."""
-        alphas = [alpha for alpha in facets.alphas if sum(alpha) == m]
-        factor = (weight / spread) ** 2
-        weights = ({(a, c): factor[c] for a in alphas for c in group} for group in groups)
-        return np.sqrt(np.max([facets.jump(w, power=2) for w in weights], axis=0, initial=0))
+        alphas = [alpha for alpha in s.facets.alphas if sum(alpha) == m]
+        weights = ({(a, c): s.unit[c] ** -2 for a in alphas for c in g} for g in s.groups)
+        return np.sqrt(np.max([s.facets.jump(w, power=2) for w in weights], axis=0, initial=0))
 
-    # How much the state varies in each cell, in its top level alone, and between the means.
-    points, weights = basix.make_quadrature(cell, 2 * k)
-    levels = measures.levels(u, points)
-    size, top = (
-        np.sqrt(weights @ dot(v, v) / sum(weights))
-        for v in (levels[1:].sum(axis=0), weight * levels[k])
-    )
-    S, T = size.max(axis=1), top.max(axis=1)
-    step = mean[N] - mean[:, None]
-    distance = np.sqrt(dot(step, step))
+    J = jump(0) + CONSTANTS["gradient_weight"] * s.facets.h / (s.k + 1) ** 2 * jump(1)
+    S = s.variation.max(axis=1)
+    flatter = np.minimum(S[:, None], S[s.facets.neighbour])
+    allowed = CONSTANTS["onset"] / s.k * (flatter + CONSTANTS["ripple"])
+    return 1 - allowed / np.maximum(J, allowed)
 
-    # Is a jump large for the variation around it?
-    J = jump(0) + 0.6 * h / (k + 1) ** 2 * jump(1)
-    V = S[:, None] + S[N] + 0.5 * distance.max(axis=2) + 0.003
-    r = np.sqrt(J * T[:, None]) / V
-    x, rate = r * (k + 1) ** 2 / 3, (beta + 3.5 * (beta - facets.slower)) / h
-    rough = (rate * np.sqrt(r) * switch(x)).sum(axis=1)
-    tall = np.sqrt(J) * switch(k * J / (0.38 * V**0.75))
-    cliff = 7 * S[:, None] * switch(J / (2.3 * (S[N] + 0.01)))
-    broken = (rate * (tall + cliff)).sum(axis=1)
 
-    # The share g of a cell's size for which the means around it leave no room. For a scalar, the
-    # room is the smaller of the largest rise and the largest fall.
-    room = np.zeros(size.shape)
-    for e, f in combinations(range(N.shape[1]), 2):
-        longer = np.maximum(distance[:, e], distance[:, f]) + 1e-150
-        room = np.maximum(room, -dot(step[:, e], step[:, f]) / longer)
-    g = np.maximum(size - 0.3 * room, 0).max(axis=1) / (S + 1e-150)
+def rates(s: _State) -> Floats:
+    """For each facet, how fast the wave there renews the cell's oscillations."""
+    facets, (_, count, dim) = s.facets, s.facets.normal.shape
+    speed, shear = facets.beta.copy(), 0.0
+    compression = ((facets.beta - facets.slower) / (2 * facets.h)).sum(axis=1)
+    if flux := s.flux:
+        # The mean characteristic velocity is the trace of the flux's Jacobian over its size.
+        nudges = 1e-30j * np.eye(s.mean.shape[1])
+        jacobians = [[[flux(u + d, n) for d in nudges] for n in np.eye(dim)] for u in s.mean]
+        velocity = np.trace(np.imag(jacobians), axis1=2, axis2=3) * 1e30 / len(nudges)
+        half_opening = (dim if count == dim + 1 else 1) / (2 * facets.h)
+        change = velocity[facets.neighbour] - velocity[:, None]
+        gradient = np.einsum("Ke,Kei,Kej->Kij", half_opening, change, facets.normal)
+        compression = -np.trace(gradient, axis1=1, axis2=2)
+    if flux and s.vectors:
+        shear = np.maximum(np.linalg.norm(gradient, axis=(1, 2)) - abs(compression), 0)
+        for (K, e), N in np.ndenumerate(facets.neighbour):
+            n, apart = facets.normal[K, e], s.norms(s.step[K, e]).max()
+            if apart > 0:
+                rankine_hugoniot = s.norms(flux(s.mean[N], n) - flux(s.mean[K], n)).max() / apart
+                speed[K, e] = min(speed[K, e], rankine_hugoniot)
+    transport = speed / facets.h
+    transport = CONSTANTS["contact"] * transport if s.vectors else transport.max(1, keepdims=True)
+    net = np.maximum(compression, 0) - shear
+    return np.maximum(transport + CONSTANTS["steepening"] * net[:, None], 0)
 
-    # How far the scalars reach beyond what the neighbours allow, on a lattice.
-    lattice = basix.create_lattice(cell, k + 2 if k > 1 else 1, basix.LatticeType.equispaced, True)
-    deviation = ((measures.values_at(u, lattice) - mean[:, None]) / spread)[..., scalars]
-    rise = (step / spread)[..., scalars]
-    slack = np.minimum(1.5 * size[N][..., len(vectors) :], np.abs(rise))
-    above = deviation.max(axis=1) - (slack + rise).max(axis=1, initial=0)
-    below = -deviation.min(axis=1) - (slack - rise).max(axis=1, initial=0)
-    excess = np.maximum(above, below).max(axis=1, initial=0)
-    overshoot = excess / (np.abs(deviation).max(axis=(1, 2), initial=0) - excess + 1e-150)
 
-    # The rate of each level j, whose differences are the coefficients.
-    share = 1 / np.maximum(1, dt * (beta / h).sum(axis=1) / 2)
-    pace = np.minimum((k + 1) ** 2 / 4 * rate.sum(axis=1), 1 / dt)
-    surplus = np.maximum(x.max(axis=1) / 0.6 - 1, 0)
-    smoothing = np.minimum(100 / (k + 1) ** 2 * share * g * rough, pace * surplus / k**2)
-    trimming = np.minimum(18 / (k + 1) ** 2 * share * broken, pace * overshoot)
-    j = np.arange(k + 1)
-    return np.diff(np.outer(smoothing, j**2) + np.outer(trimming, j > 0), prepend=0)
+def excess_slope(s: _State) -> Floats:
+    """The share of a cell's variation that a linear function through the means around it lacks.
+
+    For a scalar, ``minmod`` is the smaller of the sum of the rises and the sum of the falls.
+    """
+    minmod = (s.norms(s.step).sum(axis=1) - s.norms(s.step.sum(axis=1))) / 2
+    excess = (s.variation - minmod / np.sqrt(12)).max(axis=1, initial=0)
+    return excess / (s.variation.max(axis=1) + 1e-150)
+
+
+def overshoot(s: _State) -> Floats:
+    """The share of a cell's deviation from its mean by which its scalars exceed their bounds."""
+    divisions = s.k + 2 if s.k > 1 else 1
+    lattice = basix.create_lattice(s.cell, divisions, basix.LatticeType.equispaced, True)
+    deviation = measures.values_at(s.u, lattice) - s.mean[:, None]
+    peak, excess = s.norms(deviation).max(axis=(1, 2)), np.zeros(len(s.mean))
+    for group, c in enumerate(s.scalars, len(s.vectors)):
+        for sign in (1 / s.unit[c], -1 / s.unit[c]):
+            mean, step = sign * s.mean[:, c], sign * s.step[..., c]
+            slack = np.minimum(np.sqrt(2) * s.variation[s.facets.neighbour, group], abs(step))
+            room = np.minimum((step + slack).max(axis=1, initial=0), mean.max() - mean)
+            excess = np.maximum(excess, (sign * deviation[..., c]).max(axis=1) - room)
+    return excess / (peak + CONSTANTS["ripple"])

@@ -16,10 +16,14 @@ enum {
   VARYING = {{ num_varying }} * N,
   UNIFORM = TAYLOR - VARYING,
   SPEEDS = VERTICES * VARYING + UNIFORM,
-  RECORD = {{ record_size }},
+  SUMMARY = SPEEDS + FACETS,
+  SUMMARY_SIZE = SHARP * (1 + GROUPS + N + N * EQUILIBRIUM),
+  RECORD = (SUMMARY + SUMMARY_SIZE + 3) / 4 * 4, /* Records move in blocks of four. */
   GIVEN = {{ chain.num_given }},
 };
 static const int LEVEL[N][MODES] = {{ levels | c }};
+
+int record_size(void) { return RECORD; }
 
 {% include "filters/templates/jumps.c" %}
 
@@ -37,10 +41,10 @@ static void produce(struct filter *filter, ptrdiff_t batch, ptrdiff_t later) {
   load_state(filter, batch, &state);
   cell_mean(filter->mean_weights, batch, state.u, mean);
   facet_speeds(&d->inputs, d->normals, batch, mean, record + SPEEDS);
-  for (int i = SPEEDS + FACETS; i < RECORD; i++) record[i] = splat(0);
+  for (int i = SUMMARY + SUMMARY_SIZE; i < RECORD; i++) record[i] = splat(0);
   const vec *u = departure(filter, batch, state.u, buffer);
 {% if sharp %}
-  u = summarise(filter, batch, u, buffer, record + SUMMARY);
+  u = summarise(filter, batch, mean, u, buffer, record + SUMMARY);
 {% endif %}
   FOR(c, N) at_vertices(u + c, reference + c);
 

@@ -9,15 +9,16 @@ struct damping {
   double *records;
   void *coefficients;     /* [cell][order]: delta_K^m, for the user to see */
   double *inverse_spreads;
-  double *weights;        /* [group]: how much its jumps count, in the sharp damping */
+  const double *constants; /* of the sharp damping; see filters/sharp.py */
 
   /* What the survey finds. */
   const vec *shares;      /* [batch]: each cell's share of the domain's volume */
   vec *sums;              /* [component]: its average over the domain */
   vec *compensation;      /* for those sums */
-  vec *maxima;            /* sizes of the state, of the flux and of the speed, then the spreads */
+  vec *maxima;            /* see spread.c and units.c */
   double *boxes;          /* [batch][minus low, high][component] */
 };
 
+int record_size(void);
 void find_spreads(struct filter *filter, int batches);
 void invert_spreads(struct filter *filter);

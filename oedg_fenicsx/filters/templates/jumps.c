@@ -15,8 +15,9 @@ enum { SUMMED = {{ (not anisotropic and (sharp or not rotation_invariant)) | int
 enum { KEPT = SUMMED ? 1 : CORNERS };
 struct across {
   double jumps[KEPT][W][PADDED] __attribute__((aligned(64)));
-  vec speed;  /* beta_e: the larger of the two cells' speeds */
-  vec slower; /* the other one, for the sharp damping */
+  vec speed;   /* beta_e: the larger of the two cells' speeds */
+  vec slower;  /* for the sharp damping: the other one */
+  vec flatter; /* and the smaller of their variations */
 };
 
 INLINE quad difference(const double *a, const double *b, int at) {
@@ -56,7 +57,9 @@ INLINE void compare_records(const struct filter *filter, ptrdiff_t batch, int f,
   }
   const double own = ours[SPEEDS + f], other = theirs[SPEEDS + their_facet];
   ((double *)&out->speed)[lane] = own > other ? own : other;
-  if (SHARP) ((double *)&out->slower)[lane] = own > other ? other : own;
+  if (!SHARP) return;
+  ((double *)&out->slower)[lane] = own > other ? other : own;
+  ((double *)&out->flatter)[lane] = ours[SUMMARY] > theirs[SUMMARY] ? theirs[SUMMARY] : ours[SUMMARY];
 }
 
 INLINE void gather_jumps(struct across *across, int corner, vec *jump) {

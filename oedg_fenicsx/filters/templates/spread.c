@@ -7,10 +7,7 @@
 
 enum { GROUPS = {{ num_groups }}, SAMPLES = {{ num_samples }} };
 enum { STATE_SIZE = 0, FLUX_SIZE = N, SPEED_SIZE = 2 * N, SPREAD = 2 * N + 1 }; /* in maxima */
-enum { MEAN_SQUARED = SPREAD + N, FLUX_SQUARED = MEAN_SQUARED + N }; /* of groups, if FLUID */
-enum { FLUID = {{ fluid | int }} }; /* whether the damping is sharp, and knows a system's flux */
-enum { HAS_VECTOR = {{ (0 in is_scalar) | int }} };
-static const int GROUP[N] = {{ groups | c }}, IS_SCALAR[N] = {{ is_scalar | c }};
+static const int GROUP[N] = {{ groups | c }};
 
 /* A spread below this fraction of a component's size is round-off. */
 static const double NOISE = {{ noise | c }};
@@ -20,27 +17,29 @@ static const double SOLVER_NOISE = {{ solver_noise | c }}, FAR_MORE = 1024;
 
 {{ pointwise("normal_flux", normal_flux) }}
 {{ table("at_samples", at_samples) }}
-INLINE void note_squares(const vec *x, vec *maxima) {
-  vec squared[GROUPS] = {0};
-  UNROLL FOR(c, N) squared[GROUP[c]] += x[c] * x[c];
-  UNROLL FOR(g, GROUPS) maxima[g] = larger(squared[g], maxima[g]);
-}
+{% if sharp %}
+{% include "filters/templates/units.c" %}
 
+{% endif %}
 INLINE void measure(struct filter *filter, ptrdiff_t batch, const vec *u, const vec *speed) {
   const struct damping s = filter->damping;
   const struct inputs *in = &filter->damping.inputs;
   vec mean[N], centre[N], radius[N], edge[2 * N], buffer[MODES * N];
   cell_mean(filter->mean_weights, batch, u, mean);
   UNROLL FOR(f, FACETS) s.maxima[SPEED_SIZE] = larger(speed[f], s.maxima[SPEED_SIZE]);
-  UNROLL FOR(f, FLUID ? FACETS : DIM) { /* The first normals span all directions. */
+  UNROLL FOR(f, {{ "SYSTEM ? FACETS : " * sharp }}DIM) { /* The first normals span all directions. */
     const ptrdiff_t facet = batch * FACETS + f;
     vec flux[N] = {0};
     normal_flux(in->parameter, in->field + facet * SPEED_FIELDS, mean,
                 filter->damping.normals + facet * DIM, flux);
     UNROLL FOR(c, N) s.maxima[FLUX_SIZE + c] = larger(magnitude(flux[c]), s.maxima[FLUX_SIZE + c]);
-    if (FLUID) note_squares(flux, s.maxima + FLUX_SQUARED);
+{% if sharp %}
+    if (SYSTEM) note_squares(flux, s.maxima + FLUX_SQUARED);
+{% endif %}
   }
-  if (FLUID) note_squares(mean, s.maxima + MEAN_SQUARED);
+{% if sharp %}
+  if (SYSTEM) note_squares(mean, s.maxima + MEAN_SQUARED);
+{% endif %}
   enclose(u, centre, radius);
   if (EQUILIBRIUM) { /* The round-off is the state's, and the spread is its departure's. */
     FOR(c, N)
@@ -49,6 +48,9 @@ INLINE void measure(struct filter *filter, ptrdiff_t batch, const vec *u, const 
     cell_mean(filter->mean_weights, batch, u, mean);
     enclose(u, centre, radius);
   }
+{% if sharp %}
+  note_range(mean, s.maxima);
+{% endif %}
   UNROLL FOR(c, N) {
     /* Kahan's sum, so that a constant component's average is exact on any number of cells. */
     const vec term = s.shares[batch] * mean[c] - s.compensation[c], sum = s.sums[c] + term;
@@ -123,25 +125,6 @@ void find_spreads(struct filter *filter, int batches) {
   FOR(g, GROUPS) filter->damping.maxima[SPREAD + g] = splat(sqrt(r.best[g]) / r.unit[g]);
 }
 
-/* In a slow flow, neither the scalars' faint variation nor the vectors' eddies are shocks. See
-   fluid_scales in plain/sharp.py. */
-static void weigh_fluid(struct filter *filter, double speed) {
-  const vec *maxima = filter->damping.maxima;
-  double *inverse = filter->damping.inverse_spreads, mean[GROUPS], scale[GROUPS], liveliest = 0;
-  FOR(g, GROUPS) {
-    const double flux = sqrt(largest_lane(maxima[FLUX_SQUARED + g]));
-    const double spread = maxima[SPREAD + g][0];
-    mean[g] = fmax(sqrt(largest_lane(maxima[MEAN_SQUARED + g])), spread);
-    scale[g] = fmax(mean[g], speed > 0 ? flux / speed : 0) + 1e-300;
-    liveliest = fmax(liveliest, spread / scale[g]);
-  }
-  FOR(c, N) {
-    const int g = GROUP[c];
-    inverse[c] = fmin(inverse[c], 2 / (liveliest * (scale[g] - (HAS_VECTOR ? 0 : mean[g]))));
-    filter->damping.weights[g] = IS_SCALAR[c] ? 1 : pow(fmin(1, 2 * mean[g] / scale[g]), 2);
-  }
-}
-
 /* One over each component's spread, or zero if it is constant; given the maxima of all ranks. */
 void invert_spreads(struct filter *filter) {
   const vec *maxima = filter->damping.maxima;
@@ -159,5 +142,7 @@ void invert_spreads(struct filter *filter) {
     const int constant = spread <= fmax(noise * size[GROUP[c]], 1e-300);
     filter->damping.inverse_spreads[c] = constant ? 0 : 1 / spread;
   }
-  if (FLUID) weigh_fluid(filter, speed);
+{% if sharp %}
+  find_units(filter, speed);
+{% endif %}
 }
