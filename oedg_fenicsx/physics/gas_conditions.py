@@ -94,8 +94,8 @@ class PressureOutlet(Outflow):
     Entropy and shear leave as they come, so it suits a boundary layer or a wake. Sound is
     reflected. Against a low pressure the outlet chokes. A supersonic stream leaves untouched,
     unless the pressure is above that behind a normal shock, which then runs in. Gas that flows back
-    comes from rest at the given pressure, with the entropy and tangential velocity of the gas
-    beside the outlet.
+    comes from rest at the given pressure, with the entropy of the gas beside the outlet. It keeps
+    that gas's tangential velocity only as far as it enters at a glancing angle.
 
     Args:
         where: See `BoundaryCondition`.
@@ -122,6 +122,8 @@ class PressureOutlet(Outflow):
         at_rest = beside[0] * (pressure / gas.pressure(beside)) ** (1 / gas.gamma)
         density, inward, static = _from_reservoir(gas, u, n, at_rest, pressure, -n)
         along = gas.velocity(beside) - ufl.dot(gas.velocity(beside), n) * n
+        # Surroundings at rest must not drive an eddy that straddles the outlet.
+        along *= 1 - speed**2 / (speed**2 + ufl.dot(along, along) + _TINY)
         entering = gas.from_primitive(density, inward + along, static)
         return ufl.conditional(ufl.ge(speed, 0), leaving, entering)
 

@@ -75,6 +75,17 @@ def test_only_a_shock_can_enter_against_a_supersonic_stream(dim, seed):
     assert_allclose(plain_flux(GAS, behind, n), plain_flux(GAS, u, n), rtol=1e-6, atol=1e-6)
 
 
+@given(seeds)
+def test_backflow_comes_from_rest_and_drives_no_eddy(seed):
+    u, _, n = case(GAS, 1, seed, mach=(-0.6, -0.2))
+    p = primitive(GAS, u)[1]
+    assert totals(value(outlet, GAS, u, u, p, n))[0] == approx(p)
+    for inward, kept in [(1e-4, 1), (0.3, 0.1)]:  # At a glancing angle, and at a steep one.
+        u = GAS.from_primitive(1.0, [-inward, 0.1], 1.0)
+        v = primitive(GAS, value(outlet, GAS, u, u, 1.0, [1.0, 0.0]))[0]
+        assert v[1] == approx(0.1 * kept, rel=1e-5)
+
+
 AIR = oedg.Euler(gas_constant=287.05)
 
 
