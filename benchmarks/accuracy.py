@@ -25,6 +25,7 @@ from harness import heading, row
 from numpy.typing import NDArray
 
 import oedg_fenicsx as oedg
+from oedg_fenicsx._compatibility import node_numbers
 
 sys.path.append(str(Path(__file__).parent.parent / "demos"))
 from common import box_mesh, everywhere
@@ -70,7 +71,7 @@ class Case:
         modes = V.element.basix_element.tabulate(0, points)[0, :, :, 0]
         values = solver.u.x.array[:: V.dofmap.bs].reshape(-1, modes.shape[1]) @ modes.T
         hats = basix.create_element(basix.ElementFamily.P, self.mesh.basix_cell(), 1)
-        x = hats.tabulate(0, points)[0, :, :, 0] @ geometry.x[geometry.dofmaps[0]]
+        x = hats.tabulate(0, points)[0, :, :, 0] @ geometry.x[node_numbers(self.mesh)]
         exact = self.exact(x.reshape(-1, 3).T).reshape(values.shape)
         power, shares = 2 if self.smooth else 1, np.outer(solver.cell_volumes, weights)
         error = np.average(np.abs(values - exact) ** power, weights=shares) ** (1 / power)

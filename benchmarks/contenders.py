@@ -15,6 +15,7 @@ from pyfr_case import PyfrCase, PyfrSettings, below
 from scipy.spatial import KDTree
 
 import oedg_fenicsx as oedg
+from oedg_fenicsx._compatibility import node_numbers
 
 # Projected, so that points on the diaphragm do not smear it.
 _SOD_FOR_PYFR = f"""rho = 0.125 + 0.875*{below("x", 0.5)}
@@ -89,7 +90,7 @@ def _mesh(problem: Problem, cell: str, n: int) -> dmesh.Mesh:
 
 
 def _corners(mesh: dmesh.Mesh) -> NDArray:
-    return mesh.geometry.x[mesh.geometry.dofmaps[0], : mesh.geometry.dim]
+    return mesh.geometry.x[node_numbers(mesh), : mesh.geometry.dim]
 
 
 def _error(problem: Problem, corners: NDArray, density: NDArray) -> float:

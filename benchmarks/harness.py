@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from scipy.spatial import Delaunay
 
 import oedg_fenicsx as oedg
+from oedg_fenicsx._compatibility import create_mesh
 
 
 def unit_mesh(kind: str, cells: int, comm: MPI.Comm = MPI.COMM_WORLD) -> Mesh:
@@ -50,8 +51,7 @@ def _irregular_triangles(comm: MPI.Comm, n: int) -> Mesh:
         x += _jitter(x, n)
         cells = Delaunay(x).simplices.astype(np.int64)
     element = ufl.Mesh(basix.ufl.element("P", "triangle", 1, shape=(2,)))
-    partitioner = dmesh.create_cell_partitioner(dmesh.GhostMode.shared_facet, 2)
-    return dmesh.create_mesh(comm, cells, element, np.ascontiguousarray(x), partitioner)
+    return create_mesh(comm, cells, element, np.ascontiguousarray(x))
 
 
 def blast(dim: int) -> Callable[[NDArray], NDArray]:

@@ -23,7 +23,7 @@ def leaning_mesh(n: int, degrees: float) -> dolfinx.mesh.Mesh:
     shear = np.tan(np.radians(degrees)) * np.interp(x[:, 0], [0, 0.2, 0.4, 0.6], [0, 1, 1, 0])
     x[:, 0] += shear * (np.minimum(x[:, 1], 0.2) - 0.1)
     domain = ufl.Mesh(basix.ufl.element("P", "quadrilateral", 1, shape=(2,)))
-    return dolfinx.mesh.create_mesh(MPI.COMM_SELF, cells.reshape(-1, 4), domain, x)
+    return dolfinx.mesh.create_mesh(MPI.COMM_SELF, cells.reshape(-1, 4), e=domain, x=x)
 
 
 def foot_pressure(n: int, degrees: float) -> float:

@@ -11,6 +11,8 @@ import numpy as np
 from dolfinx import mesh as dmesh
 from numpy.typing import NDArray
 
+from oedg_fenicsx._compatibility import node_numbers
+
 # The solution points of triangles and quadrilaterals, and the flux points.
 POINTS = {
     "Gauss": ("williams-shunn", "gauss-legendre", "gauss-legendre"),
@@ -131,7 +133,7 @@ class PyfrCase:
 
 def _write_msh(mesh: dmesh.Mesh, path: Path) -> None:
     """Write MSH 2.2 with anticlockwise cells, and all of the boundary in the group "wall"."""
-    x, cells = mesh.geometry.x, mesh.geometry.dofmaps[0]
+    x, cells = mesh.geometry.x, node_numbers(mesh)
     cells = cells[:, [0, 1, 3, 2]] if cells.shape[1] == 4 else cells.copy()
     clockwise = np.cross(x[cells[:, 1]] - x[cells[:, 0]], x[cells[:, 2]] - x[cells[:, 0]])[:, 2] < 0
     cells[clockwise] = cells[clockwise, ::-1]

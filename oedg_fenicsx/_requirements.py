@@ -3,10 +3,10 @@
 import re
 import warnings
 
-_SUPPORTED = "0.11"
+_OLDEST, _NEWEST = "0.9", "0.11"
 _CURE = (
-    f"Activate an environment with DOLFINx {_SUPPORTED} (conda, Spack, Docker). Or, in a new "
-    "virtual environment with Python 3.12 or later on x86-64 Linux, install oedg-fenicsx with "
+    f"Activate an environment with DOLFINx {_OLDEST} to {_NEWEST} (conda, Spack, Docker). Or, in a "
+    "new virtual environment with Python 3.12 or later on x86-64 Linux, install oedg-fenicsx with "
     "its extra [all], which brings a DOLFINx wheel."
 )
 
@@ -25,13 +25,14 @@ def require_dolfinx() -> None:
         message = f"oedg-fenicsx needs DOLFINx, which cannot be imported ({error}). {_CURE}"
         raise ImportError(message, name="dolfinx") from None
     version = getattr(dolfinx, "__version__", "an unknown version")
-    found, tested = ([int(n) for n in re.findall(r"\d+", v)[:2]] for v in (version, _SUPPORTED))
-    if found < tested:
-        message = f"oedg-fenicsx needs DOLFINx {_SUPPORTED}, but found {version}. {_CURE}"
+    versions = (version, _OLDEST, _NEWEST)
+    found, oldest, tested = ([int(n) for n in re.findall(r"\d+", v)[:2]] for v in versions)
+    if found < oldest:
+        message = f"oedg-fenicsx needs DOLFINx {_OLDEST} or later, but found {version}. {_CURE}"
         raise ImportError(message, name="dolfinx")
     if found > tested and MPI.COMM_WORLD.rank == 0:
         warnings.warn(
-            f"oedg-fenicsx was tested with DOLFINx {_SUPPORTED}, and this is the newer {version}. "
+            f"oedg-fenicsx was tested with DOLFINx {_NEWEST}, and this is the newer {version}. "
             "If something fails, look for a newer oedg-fenicsx.",
             stacklevel=3,
         )

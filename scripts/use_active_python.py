@@ -43,8 +43,8 @@ def has_dolfinx() -> bool:
     if spec is None or spec.origin is None:
         return False
     version = installed("fenics-dolfinx") or installed("dolfinx-solver-real")
-    if version and [int(n) for n in re.findall(r"\d+", version)[:2]] < [0, 11]:
-        say(sys.executable + " has DOLFINx " + version + ", older than 0.11; using .venv instead.")
+    if version and [int(n) for n in re.findall(r"\d+", version)[:2]] < [0, 9]:
+        say(sys.executable + " has DOLFINx " + version + ", older than 0.9; using .venv instead.")
         return False
     return True
 

@@ -5,13 +5,12 @@ from collections.abc import Callable, Sequence
 from mpi4py import MPI
 
 import basix.ufl
-import dolfinx
 import numpy as np
-import ufl
-from dolfinx.mesh import GhostMode, Mesh
+from dolfinx.mesh import Mesh
 from numpy.typing import ArrayLike, NDArray
 
 import oedg_fenicsx as oedg
+from oedg_fenicsx._compatibility import create_mesh
 from oedg_fenicsx.meshes.nodes import with_own_nodes
 
 # A slit lies at a height y, between two values of x.
@@ -112,7 +111,4 @@ def _distribute(comm: MPI.Comm, cells: NDArray, x: NDArray, cell: str) -> Mesh:
     """Make a ghosted mesh from arrays that every rank holds."""
     own_cells, own_x = (np.array_split(whole, comm.size)[comm.rank] for whole in (cells, x))
     element = basix.ufl.element("Lagrange", cell, 1, shape=(2,))
-    partitioner = None
-    if comm.size > 1:
-        partitioner = dolfinx.mesh.create_cell_partitioner(GhostMode.shared_facet, 2)
-    return dolfinx.mesh.create_mesh(comm, own_cells, ufl.Mesh(element), own_x, partitioner)
+    return create_mesh(comm, own_cells, element, own_x)

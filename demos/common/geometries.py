@@ -5,9 +5,8 @@ from pathlib import Path
 
 from mpi4py import MPI
 
-from dolfinx.io.gmsh import MeshData
-
 import oedg_fenicsx as oedg
+from oedg_fenicsx._compatibility import MeshData
 
 _FOLDER = Path(__file__).resolve().parents[2] / "meshes"
 

@@ -8,11 +8,12 @@ from dolfinx.mesh import Mesh
 from numpy.typing import NDArray
 
 import oedg_fenicsx as oedg
+from oedg_fenicsx._compatibility import node_numbers
 
 
 def cell_ends(mesh: Mesh) -> NDArray:
     """The left and right end of each local cell, ghosts last; shape (cells, 2)."""
-    return mesh.geometry.x[mesh.geometry.dofmaps[0], 0]
+    return mesh.geometry.x[node_numbers(mesh), 0]
 
 
 def modes(solver: oedg.Solver) -> NDArray:

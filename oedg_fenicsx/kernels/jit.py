@@ -23,6 +23,7 @@ from ufl.algorithms.map_integrands import map_integrands
 from ufl.core.expr import Expr
 
 from oedg_fenicsx._collective import together
+from oedg_fenicsx._compatibility import load_form
 from oedg_fenicsx.expressions.nans import strict_choices
 from oedg_fenicsx.kernels.compiler import digest, is_whole, seal, turns
 from oedg_fenicsx.kernels.toolchain import without_fast_math
@@ -39,7 +40,7 @@ def compile_form(
         return fem.form(form)
     comm, dtype = form.ufl_domain().ufl_cargo().comm, dolfinx.default_scalar_type
     options = _compiled(comm, form, dtype, jit_options, form_compiler_options)
-    return fem.form(form, dtype=dtype, jit_comm=MPI.COMM_SELF, **options)
+    return load_form(form, dtype=dtype, **options)
 
 
 def compile_expression(

@@ -7,6 +7,7 @@ from dolfinx.mesh import Mesh
 from numpy.typing import NDArray
 
 from oedg_fenicsx._collective import together
+from oedg_fenicsx._compatibility import space_dimension
 from oedg_fenicsx.meshes import reference
 from oedg_fenicsx.meshes.geometry import Geometry
 
@@ -38,7 +39,7 @@ def check_mesh(mesh: Mesh) -> None:
             f"Meshes of {' and '.join(kinds)} cells are not supported. "
             f"Use one kind of cell out of {', '.join(_CELLS)}."
         )
-    if (dim := mesh.ufl_domain().geometric_dimension) != mesh.topology.dim:
+    if (dim := space_dimension(mesh.ufl_domain())) != mesh.topology.dim:
         raise ValueError(
             f"The mesh has {mesh.topology.dim}D cells in {dim}D space; manifolds are "
             f"not supported. Make a flat mesh with gdim={mesh.topology.dim}, as read_mesh does."

@@ -1,8 +1,9 @@
 """Physical groups: which facets a tag or a name stands for."""
 
 import numpy as np
-from dolfinx.io.gmsh import MeshData
 from dolfinx.mesh import Mesh, MeshTags, meshtags
+
+from oedg_fenicsx._compatibility import MeshData
 
 
 class GroupTags(MeshTags):

@@ -11,8 +11,9 @@ import basix.ufl
 import dolfinx
 import numpy as np
 import ufl
-from dolfinx.common import IndexMap
 from dolfinx.mesh import Mesh
+
+from oedg_fenicsx._compatibility import coordinate_map, index_map, node_numbers, with_geometry
 
 # DOLFINx copies the whole table at each look, which would make work in chunks quadratic.
 _NODE_NUMBERS: WeakKeyDictionary[Mesh, np.ndarray] = WeakKeyDictionary()
@@ -24,20 +25,20 @@ def cell_nodes(mesh: Mesh, cells: np.ndarray) -> np.ndarray:
     """The places of the nodes of some local cells, in Basix's default order: (cells, nodes, 3)."""
     if mesh not in _NODE_NUMBERS:
         # A coordinate element may have a dof_ordering of its own.
-        layout = mesh.geometry.cmaps[0].create_dof_layout()
+        layout = coordinate_map(mesh).create_dof_layout()
         order = [
             node
             for dim, entities in enumerate(basix.topology(mesh.basix_cell()))
             for entity in range(len(entities))
             for node in layout.entity_dofs(dim, entity)
         ]
-        _NODE_NUMBERS[mesh] = np.take(mesh.geometry.dofmaps[0], order, axis=1)
+        _NODE_NUMBERS[mesh] = np.take(node_numbers(mesh), order, axis=1)
     return mesh.geometry.x[_NODE_NUMBERS[mesh][cells]]
 
 
 def node_element(mesh: Mesh) -> basix.finite_element.FiniteElement:
     """The scalar element whose coefficients are the `cell_nodes`."""
-    cmap = mesh.geometry.cmaps[0]
+    cmap = coordinate_map(mesh)
     return _lagrange(mesh.basix_cell(), cmap.degree, basix.LagrangeVariant(cmap.variant))
 
 
@@ -65,11 +66,11 @@ def with_own_nodes(mesh: Mesh, degree: int, x: np.ndarray) -> Mesh:
 
     ghost_owners = np.repeat(cells.owners, per_cell)
     owned = per_cell * cells.size_local
-    nodes = IndexMap(mesh.comm, owned, nodes_of(cells.ghosts), ghost_owners, tag=1)
+    nodes = index_map(mesh.comm, owned, nodes_of(cells.ghosts), ghost_owners)
     dofmap = np.arange(len(x) * per_cell, dtype=np.int32).reshape(-1, per_cell)
     input_numbers = nodes_of(mesh.topology.original_cell_index)
     element = _coordinate_element(mesh, degree)
-    return _with_geometry(mesh, element, nodes, dofmap, x.reshape(-1, dim), input_numbers)
+    return with_geometry(mesh, element, nodes, dofmap, x.reshape(-1, dim), input_numbers)
 
 
 def with_shared_nodes(mesh: Mesh, degree: int, x: np.ndarray) -> Mesh:
@@ -82,7 +83,7 @@ def with_shared_nodes(mesh: Mesh, degree: int, x: np.ndarray) -> Mesh:
     shared[dofmap] = x
     position.scatter_forward()
     input_numbers = nodes.local_to_global(np.arange(len(shared), dtype=np.int32))
-    return _with_geometry(mesh, element, nodes, dofmap, shared, input_numbers)
+    return with_geometry(mesh, element, nodes, dofmap, shared, input_numbers)
 
 
 def _coordinate_element(mesh: Mesh, degree: int) -> ufl.AbstractFiniteElement:
@@ -90,21 +91,4 @@ def _coordinate_element(mesh: Mesh, degree: int) -> ufl.AbstractFiniteElement:
     shape = (mesh.geometry.dim,)
     return basix.ufl.element(
         "Lagrange", mesh.basix_cell(), degree, variant, shape=shape, dtype=np.float64
-    )
-
-
-def _with_geometry(
-    mesh: Mesh,
-    element: ufl.AbstractFiniteElement,
-    nodes: IndexMap,
-    dofmap: np.ndarray,
-    x: np.ndarray,
-    input_numbers: np.ndarray,
-) -> Mesh:
-    coordinate_map = dolfinx.fem.coordinate_element(element.basix_element)
-    x = np.ascontiguousarray(x)
-    geometry = dolfinx.mesh.create_geometry(nodes, dofmap, coordinate_map, x, input_numbers)
-    topology = mesh.topology._cpp_object
-    return Mesh(
-        dolfinx.cpp.mesh.Mesh_float64(mesh.comm, topology, geometry._cpp_object), ufl.Mesh(element)
     )

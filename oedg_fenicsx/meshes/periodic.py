@@ -7,9 +7,10 @@ from mpi4py import MPI
 import basix.ufl
 import dolfinx
 import numpy as np
-import ufl
-from dolfinx.mesh import CellType, DiagonalType, GhostMode, Mesh
+from dolfinx.mesh import CellType, DiagonalType, Mesh
 from numpy.typing import ArrayLike
+
+from oedg_fenicsx._compatibility import create_mesh
 
 from .nodes import with_own_nodes
 
@@ -86,11 +87,9 @@ def create_periodic_box(
     positions = grid_positions(_share(comm, len(corners) * int(blocks.prod())))
     cells = np.ravel_multi_index(tuple(np.moveaxis(positions, -1, 0)), vertex_grid, mode="wrap")
     vertices = np.unravel_index(_share(comm, int(vertex_grid.prod())), vertex_grid)
-    if partitioner is None and comm.size > 1:
-        partitioner = dolfinx.mesh.create_cell_partitioner(GhostMode.shared_facet, 2)
     element = basix.ufl.element("Lagrange", cell.name, 1, shape=(dim,), dtype=np.float64)
     x = coordinates(np.stack(vertices, axis=-1))
-    mesh = dolfinx.mesh.create_mesh(comm, cells, ufl.Mesh(element), x, partitioner)
+    mesh = create_mesh(comm, cells, element, x, partitioner)
     if not joined.any():
         return mesh
     return with_own_nodes(mesh, 1, coordinates(grid_positions(mesh.topology.original_cell_index)))

@@ -8,7 +8,8 @@ from pathlib import Path
 from mpi4py import MPI
 
 import numpy as np
-from dolfinx.io.gmsh import MeshData, PhysicalGroup
+
+from oedg_fenicsx._compatibility import MeshData, PhysicalGroup
 
 from .._collective import together
 from .facets import check_overlap, pair_facets

@@ -10,6 +10,7 @@ import numpy as np
 import ufl
 from ufl.core.expr import Expr
 
+from oedg_fenicsx._compatibility import space_dimension
 from oedg_fenicsx._dispatch import ByLaw
 from oedg_fenicsx.expressions.chains import balanced
 
@@ -146,7 +147,7 @@ class ConservationLaw(ABC):
 
 def dimension(u: Expr) -> int:
     """The dimension d of the mesh that a state lives on."""
-    return ufl.domain.extract_unique_domain(u).geometric_dimension
+    return space_dimension(ufl.domain.extract_unique_domain(u))
 
 
 def components(u: Expr) -> list[Expr]:

@@ -13,6 +13,8 @@ from ufl.core.expr import Expr
 from ufl.corealg.map_dag import map_expr_dag
 from ufl.corealg.multifunction import MultiFunction
 
+from oedg_fenicsx._compatibility import cell_name, space_dimension
+
 
 def no_number(*args: object, **kwargs: object) -> NoReturn:
     """As a method of a UFL terminal, makes ``math.sin`` and the like fail on whatever holds it.
@@ -31,7 +33,7 @@ def symbol(domain: ufl.Mesh, shape: tuple[int, ...]) -> Expr:
 
     It is a linear coefficient, not a constant, so that UFL does not drop its gradient unnoticed.
     """
-    element = basix.ufl.element("DG", domain.ufl_cell().cellname, 1, shape=shape or None)
+    element = basix.ufl.element("DG", cell_name(domain), 1, shape=shape or None)
     return _Symbol(ufl.FunctionSpace(domain, element))
 
 
@@ -42,7 +44,7 @@ def state_symbol(domain: ufl.Mesh, num_components: int) -> Expr:
 
 def normal_symbol(domain: ufl.Mesh) -> Expr:
     """A placeholder for a unit normal."""
-    return symbol(domain, (domain.geometric_dimension,))
+    return symbol(domain, (space_dimension(domain),))
 
 
 def expanded(expression: Expr) -> Expr:

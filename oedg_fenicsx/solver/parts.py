@@ -11,10 +11,10 @@ import basix
 import numpy as np
 import ufl
 from dolfinx import fem
-from dolfinx.io.gmsh import MeshData
 from ufl.algorithms.analysis import extract_type
 from ufl.core.expr import Expr
 
+from oedg_fenicsx._compatibility import MeshData
 from oedg_fenicsx._hooks import ends_together
 from oedg_fenicsx.expressions.lowering import NotPointwiseError
 from oedg_fenicsx.filters.admissible import Bounds, bound_pairs

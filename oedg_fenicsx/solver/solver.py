@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import ufl
 from dolfinx import default_scalar_type, fem
-from dolfinx.io.gmsh import MeshData
 from dolfinx.mesh import Mesh
 
 from oedg_fenicsx._collective import together
+from oedg_fenicsx._compatibility import MeshData, as_mesh_data
 from oedg_fenicsx._hooks import ends_together
 from oedg_fenicsx.checkpoints import files
 from oedg_fenicsx.checkpoints.contents import Contents
@@ -122,8 +122,8 @@ class Solver:
         jit_options: dict[str, Any] | None = None,
         form_compiler_options: dict[str, Any] | None = None,
     ) -> None:
-        mesh_data = mesh if isinstance(mesh, MeshData) else None
-        self.mesh: Mesh = mesh.mesh if isinstance(mesh, MeshData) else mesh
+        mesh_data = as_mesh_data(mesh)
+        self.mesh: Mesh = mesh if mesh_data is None else mesh_data.mesh
         _check_precision(self.mesh)
         check_mesh(self.mesh)
         if backend not in ("auto", "simd", "ffcx"):

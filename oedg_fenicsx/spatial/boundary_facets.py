@@ -7,11 +7,11 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
-from dolfinx.io.gmsh import MeshData
 from numpy.typing import NDArray
 from ufl.core.expr import Expr
 
 from oedg_fenicsx._collective import format_point, together
+from oedg_fenicsx._compatibility import MeshData
 from oedg_fenicsx.kernels.sweep import Sweep
 from oedg_fenicsx.meshes import reference
 from oedg_fenicsx.meshes.groups import tagged_facets

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from ufl.core.expr import Expr
 
 from oedg_fenicsx._collective import together
+from oedg_fenicsx._compatibility import interpolation_points
 from oedg_fenicsx.checkpoints.blocks import cell_numbers
 from oedg_fenicsx.output import _vtk
 from oedg_fenicsx.output._evaluate import Field, owned_cells
@@ -79,7 +80,7 @@ class FloodMap(Callback):
             self.mesh = solver.mesh
             space = fem.functionspace(solver.mesh, ("DG", max(solver.degree, 1)))
             self.u = fem.Function(space, name="greatest depth")
-            self._at_nodes = wetting.cells.basis.values(space.element.interpolation_points).T
+            self._at_nodes = wetting.cells.basis.values(interpolation_points(space)).T
             self._values = self.u.x.array.reshape(-1, self._at_nodes.shape[1])[: len(self._cells)]
             if solver.steps:
                 self._resume(solver)

@@ -14,6 +14,7 @@ from ranks import on_ranks
 from sample_meshes import by_input_cell, sample_mesh
 
 import oedg_fenicsx as oedg
+from oedg_fenicsx._compatibility import node_numbers
 from oedg_fenicsx.filters.plain.measures import values_at
 
 DT = 0.02
@@ -27,7 +28,7 @@ def field(mesh, degrees):
     """Four discontinuous polynomials that depend on the position alone: (mesh, cells) -> values."""
     index_map = mesh.topology.index_map(2)
     cells = np.arange(index_map.size_local + index_map.num_ghosts)
-    centres = mesh.geometry.x[mesh.geometry.dofmaps[0][cells]].mean(axis=1).astype(float)
+    centres = mesh.geometry.x[node_numbers(mesh)[cells]].mean(axis=1).astype(float)
 
     def component(c):
         def values(x):
@@ -119,7 +120,7 @@ def in_any_order(comm, seed):
     """Values at the vertices, by the cells' and the vertices' positions."""
     mesh = sample_mesh("triangle", 4, comm, seed=seed)
     values = filtered(mesh, [element("DG", "triangle", 2, shape=(4,))], [2] * 4)
-    x = mesh.geometry.x[mesh.geometry.dofmaps[0]]
+    x = mesh.geometry.x[node_numbers(mesh)]
     keys = np.broadcast_to(x.mean(axis=1, keepdims=True), x.shape)
     rows = by_input_cell(mesh, np.concatenate([keys.round(9), x, values], axis=2)).reshape(-1, 10)
     return rows[np.lexsort(rows.T[5::-1])]

@@ -13,6 +13,7 @@ from sample_meshes import sample_mesh
 from scipy.optimize import brentq
 
 import oedg_fenicsx as oedg
+from oedg_fenicsx._compatibility import interpolation_points
 from oedg_fenicsx.filters.plain.measures import cell_means, values_at
 
 GAS = oedg.Euler()
@@ -47,9 +48,7 @@ def test_density_and_pressure_become_positive_and_means_stay(gas, seed, amplitud
     u.x.array[:] /= 10.0**power
     values = values_at(
         u,
-        np.vstack(
-            [basix.make_quadrature(V.mesh.basix_cell(), 4)[0], V.element.interpolation_points]
-        ),
+        np.vstack([basix.make_quadrature(V.mesh.basix_cell(), 4)[0], interpolation_points(V)]),
     )
     assert values[..., 0].min() > 0
     assert pressure(values).min() > 0

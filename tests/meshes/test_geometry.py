@@ -30,7 +30,7 @@ def test_nodes_in_an_order_of_the_elements_own(cell):
 
     element = basix.ufl.element("P", cell, 2, shape=(dim,), dof_ordering=ordering.tolist())
     mesh = dolfinx.mesh.create_mesh(
-        SELF, [np.argsort(ordering)], ufl.Mesh(element), bent(plain.points)
+        SELF, np.array([np.argsort(ordering)]), e=ufl.Mesh(element), x=bent(plain.points)
     )
     points = np.array([[0.1, 0.2, 0.3], [0.4, 0.1, 0.2]])[:, :dim]
     np.testing.assert_allclose(Geometry(mesh).positions(np.array([0]), points)[0], bent(points))

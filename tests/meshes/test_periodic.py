@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from ranks import on_ranks
 
 from oedg_fenicsx import create_periodic_box
+from oedg_fenicsx._compatibility import node_numbers
 
 DIMENSIONS = {"interval": 1, "triangle": 2, "quadrilateral": 2, "tetrahedron": 3, "hexahedron": 3}
 LOWER, UPPER = np.array([-1.0, 0.5, 0.0]), np.array([2.0, 1.5, 0.7])
@@ -24,7 +25,7 @@ def box(comm, cell, n, periodic, **options):
 
 
 def cell_vertices(mesh):
-    return mesh.geometry.x[mesh.geometry.dofmaps[0]][:, :, : mesh.geometry.dim]
+    return mesh.geometry.x[node_numbers(mesh)][:, :, : mesh.geometry.dim]
 
 
 def check_facets(mesh, n, periodic):

@@ -30,6 +30,7 @@ from pytest import approx
 from ranks import on_ranks
 
 from oedg_fenicsx import read_mesh
+from oedg_fenicsx._compatibility import MeshData, coordinate_map, node_numbers
 from oedg_fenicsx.meshes.groups import tagged_facets
 
 SELF = MPI.COMM_SELF
@@ -94,7 +95,7 @@ def test_every_statement_of_a_script_counts_whatever_its_line_ends(tmp_path, end
         (tmp_path / name).write_bytes(text.replace("\n", end).encode())
     for name in ("a.geo", "saved.msh"):
         mesh = read_mesh(SELF, tmp_path / "case" / name).mesh
-        assert (mesh.geometry.cmaps[0].degree, volume(mesh)) == (2, approx(2e-6))
+        assert (coordinate_map(mesh).degree, volume(mesh)) == (2, approx(2e-6))
     assert len(list(tmp_path.rglob("*.*"))) == 4
 
 
@@ -111,7 +112,7 @@ def test_script_with_an_include_and_only_boundary_groups(tmp_path):
     script = 'Include "shape.geo"; Mesh.ElementOrder = 2;' + BOUNDARY_GROUPS
     (tmp_path / "a.geo").write_text(script, encoding="utf-8")
     data = read_mesh(SELF, tmp_path / "a.geo")
-    assert data.mesh.geometry.cmaps[0].degree == 2
+    assert coordinate_map(data.mesh).degree == 2
     assert (volume(data.mesh), group_measure(data, "entrée d'air")) == approx((2, 1))
 
 
@@ -174,7 +175,7 @@ def test_curved_cells(tmp_path, cell, order, incomplete):
         script += "Extrude{0, 0, 1}{Surface{1}; Layers{2};" + recombine + "}"
     path = save(tmp_path / "a.msh", script, ElementOrder=order, SecondOrderIncomplete=incomplete)
     mesh = read_mesh(SELF, path).mesh
-    assert (mesh.topology.cell_name(), mesh.geometry.cmaps[0].degree) == (cell, order)
+    assert (mesh.topology.cell_name(), coordinate_map(mesh).degree) == (cell, order)
     assert volume(mesh) == approx(gmsh_volume(path), rel=1e-12)
     # Straight cells miss these by 1e-2 and 2e-3.
     assert volume(mesh) == approx(3 * np.pi / 4, rel=1e-4)
@@ -190,7 +191,7 @@ def test_mixed_cells_are_split_with_a_notice(tmp_path, caplog, options):
     assert "split into two triangles" in caplog.text
     check_channel(data)
     if options:  # Straight sides give straight halves.
-        x = data.mesh.geometry.x[data.mesh.geometry.dofmaps[0]]
+        x = data.mesh.geometry.x[node_numbers(data.mesh)]
         np.testing.assert_allclose(x[:, 3:], (x[:, [1, 0, 0]] + x[:, [2, 2, 1]]) / 2, atol=1e-10)
 
 
@@ -276,7 +277,7 @@ def test_names_on_mesh_data_made_by_hand():
     left = dolfinx.mesh.locate_entities_boundary(mesh, 1, lambda x: x[0] == 0)
     tags = dolfinx.mesh.meshtags(mesh, 1, left, 3)
     groups = {"left": (1, 3), "lost": (1, 4), "fluid": (2, 3), "": (1, 3)}
-    data = dolfinx.io.gmsh.MeshData(mesh, None, tags, None, None, groups)
+    data = MeshData(mesh, None, tags, None, None, groups)
     assert tagged_facets(data, "left").tolist() == tagged_facets(data, 3).tolist() == left.tolist()
     problems = {"Left": "named 'Left'", "": "named ''", "lost": "no facets", "fluid": "dimension 2"}
     for where, problem in (problems | {4: "the tag 4"}).items():

@@ -19,6 +19,7 @@ from small_runs import CELLS, function, random_modes, refusal, ring, unit_mesh, 
 from vtkmodules.vtkCommonCore import reference
 
 from oedg_fenicsx import Progress, TimeSeries, sample
+from oedg_fenicsx._compatibility import coordinate_map
 from oedg_fenicsx.output import _evaluate
 
 
@@ -47,7 +48,7 @@ def assert_vtk_sees(path, u):
         expected = u.eval(np.array([x]), np.array([number], dtype=np.int32))
         assert weights @ grid["f"][ids] == pytest.approx(
             expected.item(),
-            abs=1e-5 if u.function_space.mesh.geometry.cmaps[0].degree > 1 else 1e-9,
+            abs=1e-5 if coordinate_map(u.function_space.mesh).degree > 1 else 1e-9,
         )
 
 

@@ -86,7 +86,7 @@ def test_info_is_printed_once_on_two_ranks(tmp_path):
     [
         ("dolfinx", "raise ModuleNotFoundError('No module')", "cannot be imported (No module)"),
         ("mpi4py", "raise RuntimeError('cannot load MPI')", "cannot be imported (cannot load MPI)"),
-        ("dolfinx", "__version__ = '0.5.2'", "needs DOLFINx 0.11, but found 0.5.2"),
+        ("dolfinx", "__version__ = '0.5.2'", "needs DOLFINx 0.9 or later, but found 0.5.2"),
     ],
 )
 def test_an_unusable_dolfinx_gets_a_plain_message(tmp_path, module, text, message):

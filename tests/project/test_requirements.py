@@ -39,7 +39,7 @@ def test_ghosted_indices_as_dolfinx_gives_them_after_0_11():
     class Later:
         size_local = 3
 
-        def index_to_dest_ranks(self, tag):
+        def index_to_dest_ranks(self, tag=None):
             return np.array([1, 2, 2, 1]), np.array([0, 2, 2, 3, 4])
 
     assert is_ghosted_elsewhere(Later()).tolist() == [True, False, True]

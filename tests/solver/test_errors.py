@@ -48,7 +48,7 @@ def filter_refusals():
     bare = dmesh.create_unit_square(comm, 4, 4, ghost_mode=dmesh.GhostMode.none)
     mine = slice(None if comm.rank == 0 else 0)
     in_space = ufl.Mesh(basix.ufl.element("P", "triangle", 1, shape=(3,)))
-    surface = dmesh.create_mesh(comm, np.array([[0, 1, 2]])[mine], in_space, np.eye(3)[mine])
+    surface = dmesh.create_mesh(comm, np.array([[0, 1, 2]])[mine], e=in_space, x=np.eye(3)[mine])
     prisms = dmesh.create_unit_cube(comm, 2, 2, 2, dmesh.CellType.prism)
     near_corner = r"near x = \(0\.[6-9]\d*, 0\.[6-9]"
     return [

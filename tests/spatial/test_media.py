@@ -10,6 +10,7 @@ from ranks import on_ranks
 from sample_meshes import by_input_cell, everywhere, sample_mesh
 
 import oedg_fenicsx as oedg
+from oedg_fenicsx._compatibility import node_numbers
 
 slow = pytest.mark.slow
 
@@ -105,7 +106,7 @@ def test_traffic_passes_a_new_speed_limit_as_supply_and_demand_allow(limits, sta
     law, start = Traffic(piecewise(mesh, *limits, at=0)), lambda x: np.where(x[0] < 0, *states)
     solver = oedg.Solver(mesh, law, 2, start, [oedg.Outflow(everywhere)], sharp=True)
     solver.run(0.9)
-    ahead = solver.u.function_space.mesh.geometry.x[mesh.geometry.dofmaps[0]][..., 0].mean(1) > 0
+    ahead = solver.u.function_space.mesh.geometry.x[node_numbers(mesh)][..., 0].mean(1) > 0
     gained = solver.cell_volumes[ahead] @ (solver.cell_means()[ahead, 0] - states[1])
     left = limits[1] * states[1] * (1 - states[1])
     assert gained / 0.9 + left == pytest.approx(flow, rel=0.02)

@@ -5,6 +5,7 @@ import pytest
 from sample_meshes import sample_mesh
 
 import oedg_fenicsx as oedg
+from oedg_fenicsx._compatibility import node_numbers
 
 
 def burgers(**options):
@@ -16,7 +17,7 @@ def burgers(**options):
 def test_each_cell_takes_its_own_step(backend):
     solver = burgers(backend=backend, scheme="ssprk2")
     step, dt = solver._integrator.parts.step, solver.stable_step()
-    x = solver.mesh.geometry.x[solver.mesh.geometry.dofmaps[0], 0].min(axis=1)
+    x = solver.mesh.geometry.x[node_numbers(solver.mesh), 0].min(axis=1)
 
     def after(dt, fractions=None):
         u = solver.u.copy()

@@ -7,6 +7,7 @@ import dolfinx
 import gmsh
 import numpy as np
 
+from oedg_fenicsx._compatibility import coordinate_map
 from oedg_fenicsx.meshes.groups import tagged_facets
 
 # A 2 by 1 rectangle of two squares. Curves 1 and 2 are the bottom, 3 the right side, 4 and 5 the
@@ -77,7 +78,7 @@ def measure(mesh, dim, entities=None):
     mesh.topology.create_entity_permutations()
     x = mesh.geometry.x[dolfinx.mesh.entities_to_geometry(mesh, dim, entities, True)]
     cell = basix.cell.subentity_types(mesh.basix_cell())[dim][0]
-    degree, variant = mesh.geometry.cmaps[0].degree, basix.LagrangeVariant.equispaced
+    degree, variant = coordinate_map(mesh).degree, basix.LagrangeVariant.equispaced
     element = basix.create_element(basix.ElementFamily.P, cell, degree, variant)
     points, weights = basix.make_quadrature(cell, 8)
     tangents = np.einsum("dpn,eni->epdi", element.tabulate(1, points)[1:, :, :, 0], x)

@@ -7,9 +7,8 @@ from mpi4py import MPI
 import basix
 import basix.ufl
 import numpy as np
-import ufl
-from dolfinx import mesh as dmesh
 
+from oedg_fenicsx._compatibility import create_mesh
 from oedg_fenicsx.meshes.nodes import with_own_nodes
 
 # For each kind: the cell, the degree of its geometry, and how its nodes are moved.
@@ -75,8 +74,7 @@ def sample_mesh(kind, n, comm=MPI.COMM_WORLD, *, periodic=False, matrix=None, se
 
 def _create(comm, cells, element, x):
     mine = slice(None if comm.rank == 0 else 0)
-    partitioner = dmesh.create_cell_partitioner(dmesh.GhostMode.shared_facet, 2)
-    return dmesh.create_mesh(comm, cells[mine], ufl.Mesh(element), x[mine], partitioner)
+    return create_mesh(comm, cells[mine], element, x[mine])
 
 
 def everywhere(x):

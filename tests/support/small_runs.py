@@ -61,7 +61,7 @@ def ring(comm=MPI.COMM_WORLD, sectors=7):
     z = (radius * np.exp(2j * np.pi * angle / (3 * sectors))).ravel()
     mine = slice(None if comm.rank == 0 else 0)
     x = np.column_stack([z.real, z.imag])
-    return dmesh.create_mesh(comm, cells[mine].astype(np.int64), ufl.Mesh(element), x[mine])
+    return dmesh.create_mesh(comm, cells[mine].astype(np.int64), e=ufl.Mesh(element), x=x[mine])
 
 
 def function(mesh, degree, formula, shape=None, name="f"):

@@ -12,6 +12,7 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
+from oedg_fenicsx._compatibility import node_numbers
 from oedg_fenicsx.kernels.jit import compile_form
 from oedg_fenicsx.meshes.reference import Floats
 
@@ -107,7 +108,7 @@ class Facets:
         means, shape = cell_means(u)[0], self._dofs.shape
         self.neighbour, self.h, self.beta = np.empty(shape, int), np.empty(shape), np.empty(shape)
         self.slower, self.normal = np.empty(shape), np.empty((*shape, dim))
-        nodes = mesh.geometry.dofmaps[0][:, : len(basix.geometry(cell))]
+        nodes = node_numbers(mesh)[:, : len(basix.geometry(cell))]
         for K, e in np.ndindex(shape):
             vertices = mesh.geometry.x[nodes[K], :dim]
             corners = vertices[basix.topology(cell)[-2][e]]

@@ -6,10 +6,10 @@ from mpi4py import MPI
 
 import basix
 import basix.ufl
-import dolfinx
 import numpy as np
-import ufl
-from dolfinx.mesh import GhostMode, Mesh
+from dolfinx.mesh import Mesh
+
+from oedg_fenicsx._compatibility import create_mesh
 
 from ..groups import GroupTags
 from ..nodes import with_own_nodes, with_shared_nodes
@@ -30,10 +30,7 @@ def distribute(
         vertices, x = cells.vertices, np.zeros((cells.vertices.max() + 1, dim))
         x[vertices] = cells.x[:, :corners]
     element = basix.ufl.element("Lagrange", cell, 1, shape=(dim,), dtype=np.float64)
-    partitioner = None
-    if comm.size > 1:
-        partitioner = dolfinx.mesh.create_cell_partitioner(GhostMode.shared_facet, 2)
-    mesh = dolfinx.mesh.create_mesh(comm, vertices, ufl.Mesh(element), x, partitioner)
+    mesh = create_mesh(comm, vertices, element, x)
 
     cells_by_rank = comm.gather(mesh.topology.original_cell_index)
 
