@@ -11,6 +11,7 @@ from oedg_fenicsx.checkpoints.format import CheckpointError
 from oedg_fenicsx.checkpoints.periodic import Checkpoints
 from oedg_fenicsx.filters.oe import OEFilter
 from oedg_fenicsx.filters.positivity import PositivityLimiter
+from oedg_fenicsx.filters.term import DampingTerm
 from oedg_fenicsx.meshes.periodic import create_periodic_box
 from oedg_fenicsx.meshes.raster import read_raster
 from oedg_fenicsx.meshes.reading import read_mesh
@@ -59,6 +60,7 @@ __all__ = [
     "CheckpointError",
     "Checkpoints",
     "ConservationLaw",
+    "DampingTerm",
     "Discharge",
     "Euler",
     "FarField",

@@ -15,6 +15,13 @@ from dolfinx.mesh import GhostMode, Mesh, MeshTags
 
 VERSION = tuple(int(number) for number in re.findall(r"\d+", dolfinx.__version__)[:2])
 
+_CELLS_PER_FACET = [2] if VERSION >= (0, 11) else []
+
+# How a user writes `ghosting_partitioner`.
+GHOSTING_PARTITIONER = "dolfinx.mesh.create_cell_partitioner({})".format(
+    ", ".join(["dolfinx.mesh.GhostMode.shared_facet", *map(str, _CELLS_PER_FACET)])
+)
+
 if VERSION >= (0, 10):
     from dolfinx.io.gmsh import MeshData, PhysicalGroup
 else:
@@ -79,8 +86,7 @@ def create_mesh(
 
 def ghosting_partitioner() -> Callable[..., Any]:
     """The default partitioner, with ghosts across facets."""
-    cells_per_facet = [2] if VERSION >= (0, 11) else []
-    return dolfinx.mesh.create_cell_partitioner(GhostMode.shared_facet, *cells_per_facet)
+    return dolfinx.mesh.create_cell_partitioner(GhostMode.shared_facet, *_CELLS_PER_FACET)
 
 
 def with_geometry(

@@ -31,6 +31,9 @@ Vectors = Sequence[Sequence[int]]
 # From about this aspect ratio on, the paper's weights lose accuracy; see docs/method.md.
 _STRETCHED = 30
 
+# A host's linear solver may leave errors of this fraction of the state.
+SOLVER_NOISE = 2.0**-24
+
 
 def _group_components(vectors: Vectors, num_components: int) -> list[int]:
     """A group's number for each component: a vector is one group, and so is each other one."""
@@ -108,7 +111,7 @@ class Damping(Treatment):
                 "groups": self._groups,
                 "num_groups": max(self._groups) + 1,
                 "noise": 2.0**-17 if single else 2.0**-40,
-                "solver_noise": 2.0**-24 if self._noisy else 0.0,
+                "solver_noise": SOLVER_NOISE if self._noisy else 0.0,
                 "num_samples": len(self.samples),
                 "at_samples": evaluation(basis, self.samples),
                 "num_vertices": len(self._vertices),

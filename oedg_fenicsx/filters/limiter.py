@@ -10,6 +10,7 @@ from dolfinx import fem
 
 from oedg_fenicsx.expressions.lowering import NotPointwiseError
 from oedg_fenicsx.filters.admissible import NEAR_VACUUM, Admissible, Bounds
+from oedg_fenicsx.filters.damping import SOLVER_NOISE
 from oedg_fenicsx.filters.treatment import Treatment
 from oedg_fenicsx.kernels.cellwise import Cellwise
 from oedg_fenicsx.kernels.inputs import Inputs
@@ -34,7 +35,9 @@ class Limiter(Treatment):
         bounds: See `PositivityLimiter`.
         points: Groups of reference points at which to enforce all that. With none, only the
             cells' means are checked.
-        vacuum: Whether a cell may be empty even if the law's waves are not defined there.
+        in_host: Whether the state is a host's. A mean may then be off by a linear solver's noise,
+            and a cell may be empty even if the law's waves are not defined there.
+        strict: Whether a mean that is not admissible is refused. If not, its cell is flattened.
     """
 
     template, num_sums = "filters/templates/limiter", 1
@@ -46,7 +49,8 @@ class Limiter(Treatment):
         bounds: Bounds | None,
         points: Sequence[Floats],
         *,
-        vacuum: bool = False,
+        in_host: bool = False,
+        strict: bool = True,
     ) -> None:
         self._cells, self.points, self.retry = cells, points, bool(points)
         self.admissible = a = Admissible(cells.mesh.ufl_domain(), cells.num_components, law, bounds)
@@ -64,7 +68,7 @@ class Limiter(Treatment):
                     [a.wave_margin(0.5)], along | {a.mean_waves: "mean_waves"}
                 ),
                 "num_constraint_fields": len(pointwise.fields),
-                "vacuum": vacuum,
+                "vacuum": in_host,
             }
             self.inputs = Inputs(pointwise, cells.geometry, centre, cells.sweep.pack)
         except NotPointwiseError as error:
@@ -74,6 +78,8 @@ class Limiter(Treatment):
             ) from None
         self._largest = aligned_zeros(len(a.values), cells.sweep.width)
         self._excesses = np.zeros((len(a.values), 2))
+        self.strict, self._noise = strict, SOLVER_NOISE if in_host else 0.0
+        self._strays = np.zeros(0 if strict else cells.geometry.num_owned)
 
     def context(self, layout: Layout) -> dict[str, Any]:
         """See `Treatment`."""
@@ -93,24 +99,37 @@ class Limiter(Treatment):
         """See `Treatment`."""
         self._any_excess = sums[0]
         found = {"sizes": self._largest, "excesses": self._excesses, "any_excess": sums}
-        kernel.bind(limiter={"normals": self._cells.normals} | found)
+        kernel.bind(
+            limiter={"normals": self._cells.normals}
+            | found
+            | {"strays": self._strays if len(self._strays) else None}
+        )
 
     def forget(self) -> None:
         """See `Treatment`."""
         self._largest.fill(0)
         self._excesses.fill(0)
+        self._strays.fill(0)
 
     def conclude(self, fail: Callable[[str, int], None]) -> bool:
-        """Refuse a mean that is below zero by more than round-off of the largest in the domain."""
+        """Refuse a mean that is below zero by more than the noise of the largest in the domain."""
         if not self._any_excess[0]:
             return False
         largest = np.array([self._excesses[:, 0], self._largest.max(axis=1)])
         self._cells.comm.Allreduce(MPI.IN_PLACE, largest, op=MPI.MAX)
-        broken = np.flatnonzero(largest[0] > self._round_off * largest[1])
+        broken = np.flatnonzero(largest[0] > max(self._round_off, self._noise) * largest[1])
         for i in broken[:1]:
             if self._excesses[i, 0] == largest[0, i]:
                 fail(self.complaints[i], int(self._excesses[i, 1]))
         return len(broken) > 0
+
+    def count_strays(self) -> tuple[int, float]:
+        """Unless strict: how many means were outside by more than round-off, and how far."""
+        comm, worst = self._cells.comm, np.array([self._strays.max(initial=0), self._largest.max()])
+        comm.Allreduce(MPI.IN_PLACE, worst, op=MPI.MAX)
+        if not worst[0] > (noise := self._round_off * worst[1]):
+            return 0, 0.0
+        return comm.allreduce(int(np.count_nonzero(self._strays > noise))), float(worst[0])
 
     def show(self, u: fem.Function, points: Any, state: Floats) -> dict[fem.Function, Floats]:
         """Between the check points a value may be inadmissible. Move it towards its cell's mean."""

@@ -28,9 +28,11 @@ from dolfinx import fem
 from ufl.core.expr import Expr
 
 from oedg_fenicsx._hooks import ends_together
+from oedg_fenicsx.filters.admissible import Bounds
 from oedg_fenicsx.filters.damping import Damping, Vectors
 from oedg_fenicsx.filters.host import Host, Spaces
 from oedg_fenicsx.filters.pipeline import Pipeline
+from oedg_fenicsx.filters.positivity import Strays, host_limiter
 from oedg_fenicsx.kernels.speeds import Speeds
 from oedg_fenicsx.physics.law import ConservationLaw, beyond_paper, declared_vectors, whole_flux
 from oedg_fenicsx.physics.symbols import state_symbol
@@ -51,6 +53,7 @@ class OEFilter:
         wave_speed: In place of the law's: a number, or a function of the state ``u`` and a unit
             normal ``n`` that returns UFL. ``u`` is a scalar for a scalar space, else one flat
             vector of all components. Functions and Constants in it are read at each `apply`.
+            It may be written for a facet, with ``("+")`` and ``("-")``.
         vectors: The components that form vectors and so share a scale, such as ``[(1, 2)]``. By
             default the law's, or else each part of a mixed space or a list that has d components.
         rotation_invariant: Measure jumps in Euclidean norms, so that the result does not depend
@@ -61,10 +64,16 @@ class OEFilter:
             default the paper's, unless the law has terms that the paper does not cover.
         equilibrium: A Function f in ``V``, or a list with one or None for each space. The filter
             then acts on ``u - f``, with f as it is at each `apply`. Wave speeds are those of ``u``.
+        bounds: Also keep these, in the same sweep, as a `PositivityLimiter` that is not strict.
+        weight: A positive UFL scalar w, such as a porosity or the radius, if your code conserves
+            the integral of ``w u``. That is then kept in each cell. A change takes a new set-up.
+        entity_maps: As for ``dolfinx.fem.form``, if ``V`` is on a submesh, and the wave speed or
+            the weight holds Functions of its parent.
 
     Attributes:
         damping: A DG0 Function whose component m is the coefficient delta_K^m of the last
             `apply`, a rate, on the owned cells.
+        strays: With ``bounds``, as for `PositivityLimiter`.
     """
 
     @ends_together
@@ -79,8 +88,12 @@ class OEFilter:
         anisotropic: bool = False,
         sharp: bool | None = None,
         equilibrium: fem.Function | Sequence[fem.Function | None] | None = None,
+        bounds: Bounds | None = None,
+        weight: Expr | float | None = None,
+        entity_maps: Any = None,
     ) -> None:
-        self._host = host = Host(V, law, equilibrium)
+        self._host = host = Host(V, law, equilibrium, weight, entity_maps)
+        self._bounds, self.strays = bounds, Strays()
         self._wave_speed = _speed_function(law, wave_speed)
         self._flux = None if law is None else partial(whole_flux, law)
         if np.size(np.asarray(vectors, dtype=object)) == 0:
@@ -111,20 +124,29 @@ class OEFilter:
         Raises:
             ValueError: If the state or the wave speed is not finite. ``u`` is then unchanged.
         """
-        if self._host.follow_mesh():
+        if self._host.follow():
             self._build(self.damping)
         if failure := self._host.filter(self._pipeline, u, dt):
             raise ValueError(
                 f"Cannot filter: {failure}. Take smaller time steps, or keep the state physical "
                 "with a PositivityLimiter."
             )
+        if self._limiter.hooks:
+            self.strays = Strays(*self._limiter.count_strays())
 
     def _build(self, coefficients: fem.Function | None) -> fem.Function:
         """Make the pipeline for the mesh as it lies, and return the Function that it reports to."""
         host = self._host
-        speeds = Speeds(host.cells, self._wave_speed, self._flux)
+
+        def local(function: Any) -> Any:
+            return function and (lambda u, n: host.expressions.local(function(u, n), n))
+
+        speeds = Speeds(host.cells, local(self._wave_speed), local(self._flux))
+        self._limiter = host_limiter(host, None, self._bounds, None, strict=False)
         damping = self._damping(host.cells, speeds, coefficients=coefficients)
-        self._pipeline = Pipeline(host.cells, host.layout, [damping], host.equilibrium)
+        self._pipeline = Pipeline(
+            host.cells, host.layout, [damping, self._limiter], host.equilibrium
+        )
         return damping.coefficients
 
 

@@ -1,6 +1,6 @@
 """The positivity and bounds limiter, for anyone's DG code."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import basix
 
@@ -13,6 +13,18 @@ from oedg_fenicsx.meshes import reference
 from oedg_fenicsx.meshes.reference import Floats
 from oedg_fenicsx.modal.layout import Layout
 from oedg_fenicsx.physics.law import ConservationLaw
+
+
+class Strays(NamedTuple):
+    """The cells whose mean was not admissible, and which were flattened, on all ranks.
+
+    Attributes:
+        cells: How many there were.
+        distance: How far the worst mean was beyond its bound, or its positive quantity below zero.
+    """
+
+    cells: int = 0
+    distance: float = 0.0
 
 
 class PositivityLimiter:
@@ -32,6 +44,14 @@ class PositivityLimiter:
             with such a pair, or None, for each component.
         quadrature_degree: The degree of those rules, if your forms set one. The default is 2k in
             cells and 2k + 1 on facets.
+        strict: Whether a cell's mean that is out of bounds is an error, unless by a linear solver's
+            noise (6e-8 of the largest). If not, such a cell becomes constant, and keeps its mean.
+        weight: As for `OEFilter`.
+        entity_maps: As for `OEFilter`, for the weight.
+
+    Attributes:
+        strays: Unless strict, the number of such ``cells`` in the last `apply`, and the largest
+            ``distance`` of a mean from its bound. It is the same on all ranks.
     """
 
     @ends_together
@@ -42,9 +62,12 @@ class PositivityLimiter:
         *,
         bounds: Bounds | None = None,
         quadrature_degree: int | None = None,
+        strict: bool = True,
+        weight: Any = None,
+        entity_maps: Any = None,
     ) -> None:
-        self._host = Host(V, law)
-        self._wanted = law, bounds, _check_points(self._host.layout, quadrature_degree)
+        self._host = Host(V, law, None, weight, entity_maps)
+        self._wanted, self.strays = (law, bounds, quadrature_degree, bool(strict)), Strays()
         self._build()
 
     def apply(self, u: Any) -> None:
@@ -54,24 +77,38 @@ class PositivityLimiter:
             u: As for `OEFilter.apply`.
 
         Raises:
-            ValueError: If a cell's mean is itself not admissible. ``u`` is then unchanged.
+            ValueError: If the state is not finite, or if strict, a cell's mean is not admissible.
+                ``u`` is then unchanged.
         """
-        if self._host.follow_mesh():
+        if self._host.follow():
             self._build()
         if failure := self._host.filter(self._pipeline, u, 0.0):
-            raise ValueError(
-                f"Cannot limit: {failure}, and a limiter keeps the means. "
-                "Repeat the step with a smaller dt."
-            )
+            cure = "Repeat the step with a smaller dt."
+            if failure.complaint in self._limiter.complaints:
+                cure = (
+                    "A limiter keeps the means. In an explicit code, repeat the step with a "
+                    "smaller dt. Or pass strict=False, which flattens such cells and goes on."
+                )
+            raise ValueError(f"Cannot limit: {failure}. {cure}")
+        if not self._limiter.strict:
+            self.strays = Strays(*self._limiter.count_strays())
 
     def _build(self) -> None:
-        limiter = Limiter(self._host.cells, *self._wanted, vacuum=True)
-        if not limiter.complaints:
+        self._limiter = host_limiter(self._host, *self._wanted)
+        if not self._limiter.complaints:
             raise ValueError(
                 "There is nothing to limit. Give bounds, such as bounds=(0, 1), or a law that "
                 "declares positive quantities, such as Euler()."
             )
-        self._pipeline = Pipeline(self._host.cells, self._host.layout, [limiter])
+        self._pipeline = Pipeline(self._host.cells, self._host.layout, [self._limiter])
+
+
+def host_limiter(
+    host: Host, law: ConservationLaw | None, bounds: Bounds | None, degree: int | None, strict: bool
+) -> Limiter:
+    """The limiter for a host's spaces, with the points of quadrature rules of that degree."""
+    points = _check_points(host.layout, degree)
+    return Limiter(host.cells, law, bounds, points, in_host=True, strict=strict)
 
 
 def _check_points(layout: Layout, degree: int | None) -> list[Floats]:

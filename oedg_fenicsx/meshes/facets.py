@@ -7,7 +7,7 @@ from dolfinx.mesh import Mesh
 from numpy.typing import NDArray
 
 from oedg_fenicsx._collective import together
-from oedg_fenicsx._compatibility import space_dimension
+from oedg_fenicsx._compatibility import GHOSTING_PARTITIONER, space_dimension
 from oedg_fenicsx.meshes import reference
 from oedg_fenicsx.meshes.geometry import Geometry
 
@@ -66,7 +66,8 @@ def pair_facets(mesh: Mesh) -> FacetPairs:
         if np.isin(facet_of_side[~interior], topology.interprocess_facets()).any():
             raise ValueError(
                 "The mesh has no ghost cells, so a rank cannot see across its border. Create it "
-                "with ghost_mode=dolfinx.mesh.GhostMode.shared_facet, or with read_mesh."
+                "with ghost_mode=dolfinx.mesh.GhostMode.shared_facet, or with read_mesh. "
+                f"To uniform_refine or refine, pass partitioner={GHOSTING_PARTITIONER}."
             )
         if (np.diff(paired) == 1).any():
             raise ValueError("A facet belongs to more than two cells. Remove overlapping cells.")

@@ -9,7 +9,7 @@ import ufl
 from basix import DPCVariant, LagrangeVariant
 from basix.ufl import element, mixed_element
 from dolfinx import fem
-from dolfinx.mesh import uniform_refine
+from dolfinx import mesh as dmesh
 from ranks import on_ranks
 from sample_meshes import by_input_cell, sample_mesh
 
@@ -162,10 +162,11 @@ def test_a_rank_that_holds_only_a_faint_tail_does_not_spoil_the_spread():
     np.testing.assert_allclose(on_ranks(3, faint_tail)[0], expected, rtol=0, atol=1e-12)
 
 
+@pytest.mark.skipif(not hasattr(dmesh, "uniform_refine"), reason="new in DOLFINx 0.10")
 def test_a_uniformly_refined_mesh():
     coarse = sample_mesh("triangle", 2)
     coarse.topology.create_entities(1)
-    u = fem.Function(fem.functionspace(uniform_refine(coarse), ("DG", 2)))
+    u = fem.Function(fem.functionspace(dmesh.uniform_refine(coarse), ("DG", 2)))
     u.interpolate(lambda x: x[0] * x[1])
     oe = oedg.OEFilter(u.function_space, wave_speed=1.0)
     oe.apply(u, DT)

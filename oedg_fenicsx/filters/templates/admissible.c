@@ -31,7 +31,7 @@ INLINE void waves_at(const struct filter *filter, ptrdiff_t batch, const vec *u,
    Whether a mean is below zero by more than round-off depends on the size of the state in the whole
    domain, so the largest excess is kept for later. */
 static void check_low_means(struct filter *filter, int batch, const vec *mean, const vec *value,
-                        mask *valid) {
+                            mask *valid) {
   vec waves[FACETS][2], speeds = splat(0), total = splat(0);
   waves_at(filter, batch, mean, waves);
   FOR(f, FACETS) speeds += magnitude(waves[f][0]) + magnitude(waves[f][1]);
@@ -39,6 +39,16 @@ static void check_low_means(struct filter *filter, int batch, const vec *mean, c
   FOR(i, CONSTRAINTS) {
     if (i >= BOUNDS) valid[i] = (value[i] > 0) | (speeds + magnitude(value[i]) < INFINITY);
     if (VACUUM) valid[i] |= total == 0;
+    if (filter->limiter.strays) {
+      valid[i] = ~(mask){0};
+      FOR(lane, W) {
+        const double excess = value[i][lane] == value[i][lane] ? -value[i][lane] : INFINITY;
+        double *stray = filter->limiter.strays + filter->sweep.cells[batch * W + lane];
+        const int empty = i >= BOUNDS && total[lane] == 0;
+        if (!empty && excess > *stray) *stray = excess;
+      }
+      continue;
+    }
     double *noted = filter->limiter.excesses + 2 * i;
     FOR(lane, W)
       if (-value[i][lane] > noted[0]) {

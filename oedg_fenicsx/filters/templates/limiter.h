@@ -5,4 +5,5 @@ struct limiter {
   vec *sizes;         /* [constraint]: its largest size in any cell */
   double *excesses;   /* [constraint][how far a mean is below zero at most, its cell] */
   double *any_excess; /* above zero if one of those is */
+  double *strays;     /* [cell]: how far its mean is outside; if NULL, such a mean is an error */
 };
