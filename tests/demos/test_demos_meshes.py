@@ -6,6 +6,7 @@ import sys
 
 import cylinder
 import dam_break
+import darcy_tracer
 import double_mach
 import drop_in
 import explosion
@@ -157,6 +158,13 @@ def test_kpp_is_the_entropy_solution_on_the_vectorised_path(cell):
     assert np.abs(oedg.sample(solver, points) - reference).mean() < 0.015 * (kpp.HIGH - kpp.LOW)
 
 
+@slow
+@pytest.mark.parametrize("cell", CELLS)
+def test_the_darcy_tracer_keeps_its_mass_and_nearly_its_bounds(cell):
+    (free, _), (c, imbalance) = (darcy_tracer.solve(12, 1, cell, filtered=on) for on in (0, 1))
+    assert imbalance < 1e-12 and darcy_tracer.overshoot(c) < darcy_tracer.overshoot(free) / 10
+
+
 @pytest.mark.parametrize("cell", CELLS)
 def test_drop_in_turns_the_cylinder_with_less_overshoot(cell):
     def turned(x):
@@ -205,6 +213,7 @@ def test_a_demo_restarts_after_a_signal_on_other_ranks(tmp_path):
     ("name", "resolution"),
     [
         ("cylinder", 3),
+        ("darcy_tracer", 6),
         ("drop_in", 6),
         ("explosion", 5),
         ("forward_step", 6),

@@ -13,6 +13,7 @@ from sample_meshes import sample_mesh
 from small_runs import CELLS, unit_mesh
 
 import oedg_fenicsx as oedg
+from oedg_fenicsx._compatibility import VERSION
 from oedg_fenicsx.meshes import reference
 from oedg_fenicsx.meshes.facets import check_overlap, pair_facets
 from oedg_fenicsx.meshes.geometry import Geometry
@@ -21,6 +22,7 @@ SELF = MPI.COMM_SELF
 
 
 @pytest.mark.parametrize("cell", ["triangle", "quadrilateral", "tetrahedron"])
+@pytest.mark.skipif(VERSION < (0, 10), reason="UFL elements had no dof_ordering")
 def test_nodes_in_an_order_of_the_elements_own(cell):
     plain = basix.ufl.element("P", cell, 2).basix_element
     dim, ordering = plain.points.shape[1], np.random.default_rng(0).permutation(plain.dim)
