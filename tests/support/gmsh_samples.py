@@ -76,6 +76,8 @@ def measure(mesh, dim, entities=None):
     entities = np.arange(owned, dtype=np.int32) if entities is None else entities[entities < owned]
     mesh.topology.create_connectivity(dim, mesh.topology.dim)
     mesh.topology.create_entity_permutations()
+    if not len(entities):  # DOLFINx 0.9 would divide by that.
+        return mesh.comm.allreduce(0.0)
     x = mesh.geometry.x[dolfinx.mesh.entities_to_geometry(mesh, dim, entities, True)]
     cell = basix.cell.subentity_types(mesh.basix_cell())[dim][0]
     degree, variant = coordinate_map(mesh).degree, basix.LagrangeVariant.equispaced
