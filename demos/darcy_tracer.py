@@ -24,8 +24,9 @@ T_END = 0.8
 
 def clay(x: NDArray) -> NDArray:
     """About 1 in the lenses, and 0 in the sand."""
-    centres = [(0.55, 0.42), (1.2, 0.68)]
-    return sum(np.exp(-((np.hypot((x[0] - a) / 0.2, (x[1] - b) / 0.14)) ** 4)) for a, b in centres)
+    first = np.hypot((x[0] - 0.55) / 0.2, (x[1] - 0.42) / 0.14)
+    second = np.hypot((x[0] - 1.2) / 0.2, (x[1] - 0.68) / 0.14)
+    return np.exp(-(first**4)) + np.exp(-(second**4))
 
 
 def direct_solver(form: ufl.Form, bcs: list[fem.DirichletBC]) -> PETSc.KSP:

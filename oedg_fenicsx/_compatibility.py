@@ -137,7 +137,7 @@ def parent_cells(entity_maps: Any, mesh: Mesh, parent: Any) -> np.ndarray | None
         maps = (to for key, to in entity_maps.items() if getattr(key, "_cpp_object", key) is parent)
         return next((np.asarray(to, dtype=np.int32) for to in maps if len(to) == len(every)), None)
     for to in entity_maps:
-        link = getattr(to, "_cpp_object", None)
+        link: Any = getattr(to, "_cpp_object", None)
         if not hasattr(link, "sub_topology"):
             raise TypeError(
                 f"entity_maps holds {type(to).__name__}. Pass them as you do to dolfinx.fem.form."

@@ -22,6 +22,9 @@ from oedg_fenicsx._collective import together
 from oedg_fenicsx._compatibility import interpolation_points
 from oedg_fenicsx.filters.host_values import HostValues
 from oedg_fenicsx.filters.oe import OEFilter
+from oedg_fenicsx.kernels.cellwise import Cellwise
+from oedg_fenicsx.meshes.reference import Floats
+from oedg_fenicsx.modal.layout import Layout
 
 
 class DampingTerm:
@@ -42,54 +45,32 @@ class DampingTerm:
     def __init__(self, oe: OEFilter, u: Any, v: Any) -> None:
         if not isinstance(oe, OEFilter):
             raise TypeError(f"DampingTerm needs an OEFilter, not {type(oe).__name__}.")
-        self._oe, host = oe, oe._host
-        self._u, tests = host.one_for_each_space(u), host.one_for_each_space(v, " to test with")
-        self._values = [HostValues(space) for space in host.layout]
-        if not all(
-            isinstance(f, fem.Function) and not f.function_space.component() for f in self._u
-        ):
+        self._oe, self._host = oe, oe._host
+        cells, spaces, listed = self._host.cells, self._host.layout, self._host.one_for_each_space
+        self._u, tests = listed(u), listed(v, " to test with")
+        if any(not isinstance(f, fem.Function) or f.function_space.component() for f in self._u):
             raise TypeError("u must be the Function that you solve for, and not a part of it.")
-        self._frozen, self._damped = (
-            [fem.Function(f.function_space, dtype=f.dtype) for f in self._u] for _ in range(2)
-        )
-        with together(host.cells.comm):
+        self._frozen = [fem.Function(f.function_space, dtype=f.dtype) for f in self._u]  # u*
+        self._damped = [f.copy() for f in self._frozen]  # D u*
+        self._values = [HostValues(space) for space in spaces]
+        with together(cells.comm):
             for values, function in zip(self._values, self._damped, strict=True):
                 values.accept(function)
+        self._delta: Floats | None = None
+        self._nu = fem.Function(fem.functionspace(cells.mesh, ("DG", 0)), dtype=oe.damping.dtype)
+        metric, self._eigenvalues = _legendre_operator(cells)
 
-        mesh, basis = host.layout.mesh, host.layout.basis
-        real = mesh.geometry.x.dtype
-        self._nu = fem.Function(fem.functionspace(mesh, ("DG", 0)), dtype=real)
-        X = fem.Function(fem.functionspace(mesh, ("DG", 1, (basis.dim,))), dtype=real)
-        X.x.array[:] = np.resize(interpolation_points(X.function_space), len(X.x.array))
-        if basis.exponents is None:
-            metric = ufl.diag(X) - ufl.outer(X, X)
-            self._eigenvalues = basis.levels * (basis.levels + basis.dim)
-        else:
-            metric = ufl.diag(X - ufl.elem_mult(X, X))
-            self._eigenvalues = (basis.exponents * (basis.exponents + 1)).sum(axis=1)
-        metric = self._nu * ufl.Jacobian(mesh) * metric * ufl.Jacobian(mesh).T
-
-        weight, integrand = host.cells.weight, 0
-        for space, test, *functions in zip(
-            host.layout, tests, self._u, self._frozen, self._damped, strict=True
-        ):
-            now, then, damped = (_part(f, space) for f in functions)
+        integrand = 0
+        for i, (space, test) in enumerate(zip(spaces, tests, strict=True)):
+            now, then, damped = (_part(f[i], space) for f in (self._u, self._frozen, self._damped))
             if getattr(test, "ufl_shape", None) != now.ufl_shape:
-                raise ValueError(
-                    f"v must be the test function of the filter's space, of shape {now.ufl_shape}."
-                )
-            integrand += ufl.inner(damped, test)
-            if basis.degree:
-                integrand += ufl.inner(ufl.dot(ufl.grad(now - then), metric), ufl.grad(test))
-        degree = (
-            2 * basis.degree
-            + host.cells.geometry.determinant_degree
-            + (weight.degree if weight else 0)
-        )
-        self.form: ufl.Form = (
-            (weight.expression if weight else 1) * integrand * ufl.dx(mesh, degree=degree)
-        )
-        self._started = False
+                raise ValueError(f"v must be a test function of the shape {now.ufl_shape}.")
+            slope = ufl.dot(ufl.grad(now) - ufl.grad(then), metric)
+            integrand += ufl.inner(damped, test) + self._nu * ufl.inner(slope, ufl.grad(test))
+        degree = 2 * cells.basis.degree + cells.geometry.determinant_degree
+        if cells.weight:
+            integrand, degree = cells.weight.expression * integrand, degree + cells.weight.degree
+        self.form: ufl.Form = integrand * ufl.dx(cells.mesh, degree=degree)
 
     def update(self, relaxation: float = 1.0) -> None:
         """Refresh the term from ``u`` as it is now, before a Newton step.
@@ -100,47 +81,65 @@ class DampingTerm:
         """
         if not 0 <= relaxation <= 1:
             raise ValueError(f"relaxation must be from 0 to 1, not {relaxation}.")
-        oe, delta = self._oe, self._oe.damping.x.array
         for function, frozen, damped in zip(self._u, self._frozen, self._damped, strict=True):
             function.x.scatter_forward()
             frozen.x.array[:] = damped.x.array[:] = function.x.array
-        oe.apply(self._damped, 0.0)
-        oe.damping.x.scatter_forward()
-        if self._started:
+        self._oe.apply(self._damped, 0.0)
+        self._oe.damping.x.scatter_forward()
+        delta = self._oe.damping.x.array
+        if self._delta is not None:
             delta[:] = self._delta + relaxation * (delta - self._delta)
-        self._delta, self._started = delta.copy(), True
+        self._delta = delta.copy()
 
-        cells, layout = oe._host.cells, oe._host.layout
-        rates = np.cumsum(delta.reshape(-1, cells.basis.degree + 1), axis=1)
+        cells, layout = self._host.cells, self._host.layout
+        rates = np.cumsum(delta.reshape(-1, cells.basis.degree + 1), axis=1)  # (cells, levels)
         rates[:, 0] = 0
         self._nu.x.array[:] = (rates[:, cells.basis.levels] / self._eigenvalues.clip(1)).max(axis=1)
         for values, frozen, damped in zip(self._values, self._frozen, self._damped, strict=True):
             damped.x.array[:] = frozen.x.array  # Any bounds of the filter are no part of the term.
             values.read(ghosts=False)
-        arrays = [values.array for values in self._values]
-        stored = np.hstack([a.reshape(-1, w) for a, w in zip(arrays, layout.widths, strict=True)])
-        if rest := oe._host.equilibrium:
-            stored -= np.hstack(
-                [a.reshape(-1, w) for a, w in zip(rest, layout.widths, strict=True)]
-            )
-        means = cells.mode_means(np.arange(len(rates), dtype=np.int32))
-        for part in layout.parts:
-            columns = slice(part.column, part.column + part.count * part.to_modes.shape[1])
-            modes = part.to_modes @ stored[:, columns].reshape(
-                len(rates), part.to_modes.shape[1], part.count
-            )
-            modes *= rates[:, part.levels, None]
-            modes[:, 0] = (
-                -np.einsum("cj,cjn->cn", means, modes[:, : means.shape[1]]) / cells.basis.constant
-            )
-            stored[:, columns] = (np.linalg.pinv(part.to_modes) @ modes).reshape(
-                stored[:, columns].shape
-            )
-        for values, block in zip(
-            self._values, np.hsplit(stored, np.cumsum(layout.widths)), strict=False
-        ):
+        state = _side_by_side([values.array for values in self._values], layout)
+        if self._host.equilibrium:
+            state -= _side_by_side(self._host.equilibrium, layout)
+        _scale_levels(state, rates, cells, layout)
+        blocks = np.hsplit(state, np.cumsum(layout.widths)[:-1])
+        for values, block in zip(self._values, blocks, strict=True):
             values.array[:] = block.ravel()
             values.write()
+
+
+def _legendre_operator(cells: Cellwise) -> tuple[Expr, np.ndarray]:
+    """The matrix A of ``a(u, v) = (A grad u, grad v)``, and the eigenvalue of each mode."""
+    mesh, basis = cells.mesh, cells.basis
+    space = fem.functionspace(mesh, ("DG", 1, (basis.dim,)))
+    X = fem.Function(space, dtype=mesh.geometry.x.dtype)  # The reference coordinates.
+    X.x.array[:] = np.resize(interpolation_points(space), len(X.x.array))
+    if basis.exponents is None:
+        matrix, eigenvalues = (
+            ufl.diag(X) - ufl.outer(X, X),
+            basis.levels * (basis.levels + basis.dim),
+        )
+    else:
+        matrix = ufl.diag(X - ufl.elem_mult(X, X))
+        eigenvalues = (basis.exponents * (basis.exponents + 1)).sum(axis=1)
+    return ufl.Jacobian(mesh) * matrix * ufl.Jacobian(mesh).T, eigenvalues
+
+
+def _side_by_side(arrays: list[Floats], layout: Layout) -> Floats:
+    """The values of all spaces, with a row for each cell."""
+    return np.hstack([a.reshape(-1, width) for a, width in zip(arrays, layout.widths, strict=True)])
+
+
+def _scale_levels(state: Floats, rates: Floats, cells: Cellwise, layout: Layout) -> None:
+    """Multiply each level by its rate, in place, and give each cell the mean zero."""
+    means = cells.mode_means(np.arange(len(state), dtype=np.int32))
+    for part in layout.parts:
+        size = part.to_modes.shape[1]
+        block = state[:, part.column : part.column + size * part.count]
+        modes = rates[:, part.levels, None] * (part.to_modes @ block.reshape(-1, size, part.count))
+        mean = np.einsum("cj,cjn->cn", means, modes[:, : means.shape[1]])
+        modes[:, 0] -= mean / cells.basis.constant
+        block[:] = (np.linalg.pinv(part.to_modes) @ modes).reshape(block.shape)
 
 
 def _part(function: fem.Function, space: fem.FunctionSpace) -> Expr:

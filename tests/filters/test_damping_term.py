@@ -71,3 +71,20 @@ def test_at_degree_one_frozen_coefficients_make_it_exactly_linear():
     assert abs(predicted).max() > 0.01
     with pytest.raises(ValueError, match="from 0 to 1"):
         term.update(2)
+
+
+@slow
+def test_a_list_of_spaces_of_which_one_is_constant():
+    mesh = sample_mesh("interval", 7)
+    u = [fem.Function(fem.functionspace(mesh, ("DG", k))) for k in (1, 0)]
+    u[0].x.array[:] = np.random.default_rng(0).uniform(size=14)
+    spaces = [f.function_space for f in u]
+    v = ufl.TestFunctions(ufl.MixedFunctionSpace(*spaces))
+    both = oedg.DampingTerm(oedg.OEFilter(spaces, wave_speed=1.0), u, v)
+    alone = oedg.DampingTerm(
+        oedg.OEFilter(spaces[0], wave_speed=1.0), u[0], ufl.TestFunction(spaces[0])
+    )
+    both.update(), alone.update()
+    first, second = map(assembled, ufl.extract_blocks(both.form))
+    assert_allclose(first, assembled(alone.form), atol=1e-13)
+    assert_allclose(second, 0, atol=1e-13)
