@@ -10,7 +10,6 @@ from mpi4py import MPI
 
 import basix.ufl
 import numpy as np
-import ufl
 from dolfinx import mesh as dmesh
 from dolfinx.mesh import Mesh
 from numpy.typing import NDArray
@@ -50,7 +49,7 @@ def _irregular_triangles(comm: MPI.Comm, n: int) -> Mesh:
         x = np.indices((n + 1, n + 1)).reshape(2, -1).T / n
         x += _jitter(x, n)
         cells = Delaunay(x).simplices.astype(np.int64)
-    element = ufl.Mesh(basix.ufl.element("P", "triangle", 1, shape=(2,)))
+    element = basix.ufl.element("P", "triangle", 1, shape=(2,))
     return create_mesh(comm, cells, element, np.ascontiguousarray(x))
 
 

@@ -4,6 +4,7 @@ The land is a rough valley. Its water sloshes, and either covers all of it or fi
 """
 
 import argparse
+from functools import partial
 
 import numpy as np
 from harness import blast_solver, heading, in_turns, num_cells, per_stage, row, unit_mesh
@@ -28,6 +29,12 @@ def flood(cells: int, degree: int, level: float) -> oedg.Solver:
     return solver
 
 
+def ten_steps(solver: oedg.Solver) -> None:
+    """Enough for its data to be in the cache, as in a run."""
+    for _ in range(10):
+        solver.step()
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cells", type=int, default=26000, help="the number of triangles")
@@ -37,6 +44,7 @@ if __name__ == "__main__":
     for degree in options.degrees:
         gas = blast_solver(unit_mesh("triangles", options.cells), degree)
         wet, dry = (flood(options.cells, degree, level) for level in (0.1, 0.0025))
-        seconds = in_turns({"gas": gas.step, "wet": wet.step, "dry": dry.step}, rounds=25)
+        solvers = {"gas": gas, "wet": wet, "dry": dry}
+        seconds = in_turns({name: partial(ten_steps, solver) for name, solver in solvers.items()})
         ratios = seconds["wet"] / seconds["gas"], seconds["dry"] / seconds["wet"]
-        row(degree, num_cells(gas.mesh), per_stage(seconds["gas"], gas), *ratios)
+        row(degree, num_cells(gas.mesh), per_stage(seconds["gas"] / 10, gas), *ratios)

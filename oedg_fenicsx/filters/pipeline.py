@@ -54,6 +54,7 @@ class Pipeline:
         treatments: In the order in which they act. The last is the first to complain.
         equilibrium: A Function, or an array for each space, for ``departure`` in ``storage.c``.
             It is read at each use, and its ghosts must be current.
+        packed_components: If that is one packed array, whether each component may be nonzero.
 
     Attributes:
         reads_ghosts: Whether a treatment reads its cells' neighbours.
@@ -66,6 +67,7 @@ class Pipeline:
         layout: Layout,
         treatments: Sequence[Treatment],
         equilibrium: fem.Function | list[np.ndarray] | None = None,
+        packed_components: Sequence[int] = (),
     ) -> None:
         self._cells, self.treatments = cells, [t for t in treatments if t.hooks]
         self.reads_ghosts = any(t.reads_neighbours for t in self.treatments)
@@ -87,6 +89,7 @@ class Pipeline:
             "first_check": first_check,
             "reads_neighbours": self.reads_ghosts,
             "equilibrium": equilibrium is not None,
+            "packed_components": list(packed_components),
             "peaks": np.abs(cells.basis.values(np.vstack(points))).max(axis=0),
         }
         self._kernel = kernel = Kernel(cells.comm, "filters/templates/filter", context)

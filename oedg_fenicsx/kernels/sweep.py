@@ -8,6 +8,7 @@ place.
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from dolfinx.mesh import Mesh
@@ -59,6 +60,9 @@ class Sweep:
     The cells that other ranks need come first, so that they can be sent while the rest is
     worked on. Ghost cells come last; they are produced but never consumed.
 
+    With ``compact``, a batch is a cluster of cells, and not a strip in DOLFINx's order. That is
+    a tenth slower, but lets far more batches sleep around a front.
+
     Attributes:
         cells: Shape (batches, W).
         num_border: The number of batches that hold the cells for other ranks.
@@ -71,14 +75,15 @@ class Sweep:
         rouse: Sets those flags for a state, before kernels work on it. Local.
     """
 
-    def __init__(self, mesh: Mesh) -> None:
+    def __init__(self, mesh: Mesh, compact: bool = False) -> None:
+        self.compact = compact
         self.geometry = geometry = Geometry(mesh)
         self.pairs = pairs = pair_facets(mesh)
         check_overlap(geometry, pairs)
         self.width = width = vector_width(mesh.comm)
 
         ghosts = in_batches(np.arange(geometry.num_owned, geometry.num_cells), width)
-        groups = [*_owned_batches(mesh, pairs.neighbour, width), ghosts]
+        groups = [*_owned_batches(geometry, pairs.neighbour, width, compact), ghosts]
         self.cells = np.vstack(groups).astype(np.int32)
         self.num_border, self.num_owned = len(groups[0]), len(groups[0]) + len(groups[1])
         self.position = np.empty(geometry.num_cells, dtype=np.int32)  # batch * W + lane
@@ -125,17 +130,37 @@ class Sweep:
         return self.pack(values, len(self.cells))
 
 
-def _owned_batches(mesh: Mesh, neighbour: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
+def _owned_batches(
+    geometry: Geometry, neighbour: np.ndarray, width: int, compact: bool
+) -> tuple[np.ndarray, np.ndarray]:
     """The batches of cells that are ghosts elsewhere or have ghosts beside them, and the others."""
-    cell_map = mesh.topology.index_map(mesh.topology.dim)
+    cell_map = geometry.mesh.topology.index_map(geometry.dim)
     owned = cell_map.size_local
     border = is_ghosted_elsewhere(cell_map) | (neighbour >= owned).any(axis=1)
     # The records of the border's neighbours are alive from the start. Give those cells batches of
     # their own, or each would keep a batch alive. Otherwise follow DOLFINx's order, which is local.
     ring = np.isin(np.arange(owned), neighbour[border]) & ~border
-    batches = np.vstack([in_batches(np.flatnonzero(g), width) for g in (ring, ~ring & ~border)])
+    group = partial(_clusters, geometry) if compact else in_batches
+    batches = np.vstack([group(np.flatnonzero(g), width) for g in (ring, ~ring & ~border)])
     order = np.argsort(batches.mean(axis=1), kind="stable")
     return in_batches(np.flatnonzero(border), width), batches[order]
+
+
+def _clusters(geometry: Geometry, cells: Cells, width: int) -> np.ndarray:
+    """Cells in batches that are compact, by halving the longest side of the box around them."""
+    x = np.concatenate([geometry.centres(cells[part]) for part in chunks(len(cells))]).T.copy()
+    order, starts = np.arange(len(cells)), np.zeros(min(len(cells), 1), dtype=int)
+    while (sizes := np.diff(starts, append=len(cells))).max(initial=0) > width:
+        low = np.minimum.reduceat(x, starts, axis=1)
+        sides = np.maximum.reduceat(x, starts, axis=1) - low
+        box, axis = np.repeat(np.arange(len(starts)), sizes), sides.argmax(axis=0)
+        along = (x - low[:, box])[axis[box], np.arange(len(box))] / (sides.max(axis=0) + 1e-300)[
+            box
+        ]
+        sorting = np.argsort(box + along / 2, kind="stable")
+        order, x = order[sorting], x[:, sorting]
+        starts = np.union1d(starts, starts + (sizes + width - 1) // (2 * width) * width)
+    return np.sort(in_batches(cells[order], width), axis=1)
 
 
 def _plan(needs: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

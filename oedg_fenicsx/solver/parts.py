@@ -123,7 +123,9 @@ class Parts:
             *problem.treatments(u),
             _limiter(problem, settings.positivity, settings.bounds),
         ]
-        self.pipeline = Pipeline(cells, Layout(problem.space), treatments, problem.rest)
+        rest = None if problem.packed_rest is None else [problem.packed_rest]
+        used = [int(c in problem.symbols.rest_components) for c in range(cells.num_components)]
+        self.pipeline = Pipeline(cells, Layout(problem.space), treatments, rest, used)
         self._limit("The initial state" if earlier is None else "After the change, the state")
 
         problem.follow(u)
@@ -160,7 +162,9 @@ class Parts:
                 "moment each time; for a value that changes often, use a dolfinx.fem.Constant.",
                 change,
             )
-        cells = self.settings.cells(Sweep(old.mesh), old.basis, old.num_components)
+        cells = self.settings.cells(
+            Sweep(old.mesh, old.sweep.compact), old.basis, old.num_components
+        )
         problem = self.settings.discretise(cells, self.problem.space)
         return Parts(self.settings, problem, u, self._stepping, self._sharp, self)
 

@@ -144,7 +144,7 @@ class Solver:
             {"jit_options": jit_options, "form_compiler_options": form_compiler_options},
         )
 
-        sweep = Sweep(self.mesh)
+        sweep = Sweep(self.mesh, compact=getattr(law, "dries", False) is True)
         basis = choose_basis(sweep.geometry, degree, space)
         data = initial_data(initial, sweep.geometry, basis)
         problem = settings.discretise(Cellwise(sweep, basis, data.num_components))

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from functools import cached_property
 from numbers import Integral
 from typing import Any
 
@@ -135,6 +136,14 @@ class Discretisation:
         """The normal flux that the terms leave out, since the rest state's source cancels it."""
         s = self.symbols
         return ufl.dot(s.at(flux_of(self.law, s.u))(s.rest), s.n)
+
+    @cached_property
+    def packed_rest(self) -> Floats | None:
+        """`rest` in the kernels' own layout, which they read far faster."""
+        if self.rest is None:
+            return None
+        modes = self.rest.x.array.reshape(-1, self.cells.basis.size * self.cells.num_components)
+        return self.cells.sweep.pack_with_ghosts(lambda some: modes[some])
 
     def integrands(self) -> list[Expr]:
         """All parts of the terms."""

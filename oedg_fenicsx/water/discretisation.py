@@ -52,6 +52,7 @@ class WaterDiscretisation(Discretisation):
     def treatments(self, u: fem.Function) -> list[Treatment]:
         """Wetting and drying. From now on, the law's fields of ``u`` stand on its bed."""
         SOLVER_BEDS[u] = self.bed and self.bed.function
+        self.wetting.packed["packed_reference"] = self.packed_rest
         return [self.wetting]
 
     def beyond_paper(self, u: fem.Function) -> bool:

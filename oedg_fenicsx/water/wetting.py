@@ -100,6 +100,7 @@ class WettingDrying(Treatment):
     Attributes:
         bed: As given.
         reference: With a bed, what the state differs from by its level.
+        packed: The arrays of ``wetting.h`` that other kernels share, by name.
         moving: For each component, whether it belongs to a vector.
         momentum: The components of the first vector.
         drag: The law's rate of drag, or None.
@@ -145,7 +146,7 @@ class WettingDrying(Treatment):
             "proportional": is_built_in(law, "drag_rate", "velocity"),
             "only_depth": is_built_in(law, "positive", "wave_range", "sound_speed", "velocity"),
         }
-        self._copy = np.empty(0)
+        self._copy, self.packed = np.empty(0), dict[str, Any]()
 
     def friction(self, u: Expr, rate: Expr) -> Expr:
         """The source of a drag at some rate."""
@@ -159,9 +160,12 @@ class WettingDrying(Treatment):
         """See `Treatment`."""
         self._kernel, sweep = kernel, self.cells.sweep
         batches, count = len(sweep.cells), self.cells.num_components
-        self.packed = {"pools": aligned_zeros(batches, 2, sweep.width)}
+        self.packed["pools"] = aligned_zeros(batches, 2, sweep.width)
         arrays = {name: aligned_zeros(batches, count, sweep.width) for name in ("start", "impulse")}
-        arrays |= {name: np.zeros(batches, dtype=np.uint8) for name in ("levelled", "noted")}
+        arrays |= {
+            name: np.zeros(2 * batches, dtype=np.uint8)
+            for name in ("levelled", "started", "slowed")
+        }
         if self.bed is not None and self.reference is not None:
             modes, relief = self.bed.modes, self.bed.relief()
             self.packed["bed"] = sweep.pack_with_ghosts(lambda cells: modes[cells])

@@ -85,7 +85,9 @@ INLINE void damping_survey(struct filter *filter, ptrdiff_t batch, const struct 
                            mask *valid) {
   const struct damping *d = &filter->damping;
   vec speed[FACETS], total = splat(0);
-  if (!filter->at_once) {
+  if (filter->sweep.awake[batch] < AWAKE) {
+    if (!filter->at_once) measure(filter, batch, cells->u, NULL); /* It has no waves and no flux. */
+  } else if (!filter->at_once) {
     prefetch(d->normals + (batch + AHEAD) * FACETS * DIM, sizeof(vec[FACETS][DIM]));
     facet_speeds(&d->inputs, d->normals, batch, cells->mean, speed);
     measure(filter, batch, cells->u, speed);

@@ -91,7 +91,13 @@ INLINE void treat(const struct filter *filter, int batch, int neighbours, vec *u
 
 /* The survey of a batch that another kernel has just made. */
 void inspect(struct filter *filter, int batch, vec *u) {
-  if (filter->at_once && filter->sweep.awake[batch] < AWAKE) return;
+  if (filter->sweep.awake[batch] < AWAKE) { /* Empty cells are sound, but count for a stage's sums. */
+{% for treatment in treatments if treatment.reads_neighbours %}
+    mask sound[{{ complaints | length }}];
+    if (!filter->at_once) {{ treatment.name }}_survey(filter, batch, &(struct cells){.u = u}, sound);
+{% endfor %}
+    return;
+  }
   survey_batch(filter, batch, u);
   if (filter->at_once) treat(filter, batch, 0, u);
 }

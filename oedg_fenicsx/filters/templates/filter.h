@@ -14,7 +14,7 @@ struct filter {
   const vec *mean_weights;
   const vec *fractions;    /* [batch]: each cell's fraction of the step, or NULL for all of it */
   void **source, **target; /* the arrays of the spaces, before and after */
-  void **equilibrium;      /* likewise, or NULL; never packed */
+  void **equilibrium;      /* likewise, or NULL; packed if the template says so */
   double dt;
   int32_t packed_source;   /* see struct array; a packed target is the source itself */
   int32_t at_once;         /* whether to treat each batch as it is surveyed, without neighbours */

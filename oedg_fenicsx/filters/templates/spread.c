@@ -26,8 +26,9 @@ INLINE void measure(struct filter *filter, ptrdiff_t batch, const vec *u, const 
   const struct inputs *in = &filter->damping.inputs;
   vec mean[N], centre[N], radius[N], edge[2 * N], buffer[MODES * N];
   cell_mean(filter->mean_weights, batch, u, mean);
-  UNROLL FOR(f, FACETS) s.maxima[SPEED_SIZE] = larger(speed[f], s.maxima[SPEED_SIZE]);
-  UNROLL FOR(f, {{ "SYSTEM ? FACETS : " * sharp }}DIM) { /* The first normals span all directions. */
+  if (speed) UNROLL FOR(f, FACETS) s.maxima[SPEED_SIZE] = larger(speed[f], s.maxima[SPEED_SIZE]);
+  /* The first normals span all directions. */
+  if (speed) UNROLL FOR(f, {{ "SYSTEM ? FACETS : " * sharp }}DIM) {
     const ptrdiff_t facet = batch * FACETS + f;
     vec flux[N] = {0};
     normal_flux(in->parameter, in->field + facet * SPEED_FIELDS, mean,

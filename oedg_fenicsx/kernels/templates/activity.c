@@ -6,19 +6,6 @@
 
 #define FOR_NEIGHBOURS(i, batch) for (int i = a->first[batch]; i < a->first[batch + 1]; i++)
 
-static int is_empty(const struct activity *a, ptrdiff_t batch) {
-  mask bits = {0};
-  if (a->state.packed) FOR(i, MODES * N) bits |= (mask)view(a->state, &a->sweep, batch, NULL)[i];
-  else FOR(lane, W) {
-    const double *u = a->state.values + (ptrdiff_t)a->sweep.cells[batch * W + lane] * MODES * N;
-    if (u[0] != 0) return 0;
-    int i = 0;
-    for (; i + W <= MODES * N; i += W) bits |= (mask)*(unaligned *)(u + i);
-    for (; i < MODES * N; i++) bits |= (mask)splat(u[i]);
-  }
-  return !any((vec)bits != 0);
-}
-
 static void wake(struct activity *a, int batch) {
   uint8_t *flag = a->sweep.awake;
   if (flag[batch] >= AWAKE) return;
@@ -26,18 +13,39 @@ static void wake(struct activity *a, int batch) {
   FOR_NEIGHBOURS(i, batch) if (flag[a->neighbours[i]] == ASLEEP) flag[a->neighbours[i]] = READ;
 }
 
-/* A Function's state starts afresh. A packed one is a stage, which only wakes more batches. */
-void rouse(struct activity *a) {
-  uint8_t *flag = a->sweep.awake;
-  const int afresh = !a->state.packed;
-  __builtin_memcpy(a->before, flag, a->count);
-  if (afresh) __builtin_memset(flag, ASLEEP, a->count);
+static void fill(struct activity *a, int batch, int lanes) {
+  wake(a, batch);
+  FOR_NEIGHBOURS(i, batch) if (lanes & a->lanes[i]) wake(a, a->neighbours[i]);
+  a->filled[batch] |= lanes, a->sweep.awake[batch] = FILLED;
+}
+
+/* A stage can have filled only what was awake. */
+void rouse_packed(struct activity *a, double *values) {
+  __builtin_memcpy(a->before, a->sweep.awake, a->count);
   FOR(batch, a->count) {
-    if (afresh && a->restless[batch]) wake(a, batch);
-    if (!(afresh || a->before[batch] == AWAKE) || is_empty(a, batch)) continue;
-    FOR_NEIGHBOURS(i, batch) wake(a, a->neighbours[i]);
-    wake(a, batch);
-    flag[batch] = FILLED;
+    if (a->before[batch] < AWAKE || a->filled[batch] == (1 << W) - 1) continue;
+    mask bits = {0};
+    int lanes = 0;
+    FOR(i, MODES * N) bits |= ((const mask *)values)[(ptrdiff_t)batch * MODES * N + i];
+    FOR_LANES(lane) lanes |= ((uint64_t)bits[lane] << 1 != 0) << lane; /* without the sign */
+    if (lanes & ~a->filled[batch]) fill(a, batch, lanes);
+  }
+}
+
+/* A user may have filled any cell of a Function. Only `afresh` may batches fall asleep again. */
+void rouse(struct activity *a, double *values, int afresh) {
+  uint8_t *flag = a->sweep.awake;
+  if (afresh) {
+    __builtin_memcpy(a->before, flag, a->count);
+    FOR(batch, a->count) flag[batch] = ASLEEP, a->filled[batch] = 0;
+    FOR(batch, a->count) if (a->restless[batch]) wake(a, batch);
+  }
+  for (ptrdiff_t cell = 0; cell < a->num_cells; cell++) {
+    const unsigned batch = a->position[cell] / W, lane = 1 << a->position[cell] % W;
+    if (a->filled[batch] & lane) continue;
+    uint64_t bits = 0, word;
+    UNROLL FOR(i, MODES * N) __builtin_memcpy(&word, values + cell * MODES * N + i, 8), bits |= word;
+    if (bits << 1) fill(a, batch, lane);
   }
   if (afresh) FOR(batch, a->count)
     if (a->before[batch] >= AWAKE && flag[batch] < AWAKE) FOR(j, a->num_vectors)

@@ -57,7 +57,7 @@ class SimdAssembler:
             sweep=sweep.arrays(),
             survey=pipeline.survey_hook(),
             records=aligned_zeros(sweep.num_records, *problem.facet_points.shape[:2], per_point),
-            rest=array_members(None if problem.rest is None else problem.rest.x.array),
+            rest=array_members(problem.packed_rest),
             **self._geometry(context),
             **self._on_boundary(context),
         )

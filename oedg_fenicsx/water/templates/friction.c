@@ -42,7 +42,6 @@ INLINE vec at_end_of_step(const struct filter *filter, int batch, const vec *mea
     before[c] = MOVING[c] ? start[c] : mean[c];
     slowed |= impulse[c] != 0;
   }
-  if (!any(slowed)) return theta;
   const vec q0 = root(momentum_squared(start)), share = q0 / (q0 + root(momentum_squared(change)));
   const vec stiff = larger(drag_at(filter, batch, before, splat(1)) - s->explicit_rate, splat(0));
   const vec kept = root(momentum_squared(mean) / momentum_squared(unslowed));
@@ -55,9 +54,10 @@ INLINE vec stiff_friction(const struct filter *filter, int batch, const vec *mea
   const struct wetting *s = &filter->wetting;
   if (s->step == 0) return splat(1);
   const vec theta = backward_euler(filter, batch, mean);
-  s->noted[batch] = 1;
-  if (s->last) return at_end_of_step(filter, batch, mean, theta);
-  UNROLL FOR(c, N)
+  const int stiff = any(theta < 1);
+  if (s->last) return stiff || s->slowed[batch] ? at_end_of_step(filter, batch, mean, theta) : theta;
+  s->slowed[batch] |= stiff;
+  if (stiff) UNROLL FOR(c, N)
     if (MOVING[c]) s->impulse[(ptrdiff_t)batch * N + c] += s->weight * (1 - theta) * mean[c];
   return theta;
 }

@@ -33,7 +33,8 @@ static void level_batch(const struct filter *filter, ptrdiff_t batch, struct arr
     const vec level = j == 0 ? pool * (1 / CONSTANT_MODE) : splat(0);
     f[j] = choose(partial, share * (u[j * N] - level) - (1 - share) * bed[j], -bed[j]);
   }
-  FOR(lane, W) FOR(j, MODES)
+  FOR(j, MODES) s->packed_reference[(batch * MODES + j) * N] = f[j];
+  if (!state.packed) FOR(lane, W) FOR(j, MODES)
     s->reference[((ptrdiff_t)filter->sweep.cells[batch * W + lane] * MODES + j) * N] = f[j][lane];
   s->pools[2 * batch] = choose(partial & (depth > {{ dry | c }} * rise), share, splat(0));
   s->pools[2 * batch + 1] = pool;
@@ -42,15 +43,16 @@ static void level_batch(const struct filter *filter, ptrdiff_t batch, struct arr
 /* Prepare for a stage from this state, ghosts included. */
 void find_levels(struct filter *filter, double *values, int packed, int batches) {
   const struct array state = {values, packed};
-  uint8_t *levelled = filter->wetting.levelled;
   if (BED) FOR(batch, batches) {
     const int empty = filter->sweep.awake[batch] < FILLED;
-    if (empty && levelled[batch] == ALL_EMPTY) continue;
+    uint8_t *levelled = filter->wetting.levelled + 2 * batch;
+    const int before = packed || levelled[0] == levelled[1] ? levelled[0] : MIXED;
+    if (empty && before == ALL_EMPTY) continue;
     vec mean[N];
     mean_of(filter, state, batch, mean);
     const int partial = any(mean[0] < relief(filter, batch, RISE));
-    if (partial || levelled[batch] != ALL_WET) level_batch(filter, batch, state, mean);
-    levelled[batch] = empty ? ALL_EMPTY : partial ? MIXED : ALL_WET;
+    if (partial || before != ALL_WET) level_batch(filter, batch, state, mean);
+    levelled[0] = levelled[!packed] = empty ? ALL_EMPTY : partial ? MIXED : ALL_WET;
   }
 }
 
@@ -60,10 +62,11 @@ double deepest(struct filter *filter, double *values, int packed, int batches) {
   vec greatest = splat(0);
   for (ptrdiff_t batch = 0; batch < batches; batch++) {
     vec *mean = s->start + batch * N, *impulse = s->impulse + batch * N;
-    if (filter->sweep.awake[batch] < AWAKE && s->noted[batch] == 0) continue;
+    if (s->slowed[batch]) FOR(c, N) impulse[c] = splat(0);
+    s->slowed[batch] = 0;
+    if (filter->sweep.awake[batch] < FILLED && s->started[batch] < FILLED) continue;
+    s->started[batch] = filter->sweep.awake[batch];
     mean_of(filter, (struct array){values, packed}, batch, mean);
-    FOR(c, N) impulse[c] = splat(0);
-    s->noted[batch] = filter->sweep.awake[batch] >= AWAKE;
     greatest = larger(mean[0], greatest);
   }
   return largest_lane(greatest);

@@ -64,11 +64,12 @@ INLINE vec slowing(const struct filter *filter, const vec *mean, vec theta) {
 INLINE mask settle(const struct filter *filter, ptrdiff_t batch, vec leaning, vec theta, vec *mean,
                    vec *u) {
   const vec rise = relief(filter, batch, RISE);
-  const mask partial = (mean[0] <= filter->wetting.dry) | (mean[0] < rise);
+  const mask partial = (mean[0] <= filter->wetting.dry) | (mean[0] < rise + 1e-100);
   if (!any(partial | (theta < 1))) return partial;
 
   const vec tilt = BED ? choose(rise > 0, -leaning / rise, splat(0)) : splat(0);
-  mean[0] = larger(splat(0), mean[0]); /* The survey has noted anything but round-off. */
+  /* The survey has noted any negative depth but round-off. A sink must not leave denormals. */
+  mean[0] = choose(mean[0] < 1e-100, splat(0), mean[0]);
   UNROLL FOR(c, N) {
     const vec factor = MOVING[c] ? theta : splat(1);
     mean[c] *= factor;
@@ -97,6 +98,7 @@ INLINE mask is_gentle(const struct filter *filter, int batch, const vec *mean, c
 /* The lean that a stage has left must be taken before the OE step flattens the level. */
 INLINE void wetting_before(const struct filter *filter, int batch, struct cells *cells) {
   const vec depth = cells->mean[0];
+  if (BED) prefetch(filter->wetting.relief + ((ptrdiff_t)batch + AHEAD) * RELIEF + RISE, 1);
   cells->noted = splat(1);
   if (BED && any(depth < relief(filter, batch, RISE)))
     cells->noted = choose(depth > filter->wetting.dry, lean(filter, batch, depth, cells->u), splat(1));

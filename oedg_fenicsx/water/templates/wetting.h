@@ -4,10 +4,12 @@ struct wetting {
   const vec *bed;       /* [batch][mode] */
   const vec *relief;    /* [batch][entry] */
   double *reference;    /* [cell][mode][component]: what the state differs from by its level */
+  vec *packed_reference;
   vec *pools;           /* [batch][how far it is a pool, its level as one] */
-  uint8_t *levelled;    /* [batch]: what the reference was last set for */
+  uint8_t *levelled;    /* [batch][packed, not]: what each reference was last set for */
   vec *start, *impulse; /* [batch][component]: the step's first mean; what stiff friction took */
-  uint8_t *noted;       /* [batch]: whether those may differ from zero */
+  uint8_t *started;     /* [batch]: its flag when that mean was last noted */
+  uint8_t *slowed;      /* [batch]: whether it took anything */
   double dry;           /* the depth up to which nothing moves */
   double film, fastest; /* water up to that depth moves at most at this speed */
   double explicit_rate; /* the most of the drag that is a source */

@@ -70,6 +70,10 @@ static void produce(struct stage *stage, ptrdiff_t batch, ptrdiff_t later) {
   vec buffer[MODES * N], record[RECORD];
   double *row[W];
   prefetch_batch(stage->source, &stage->sweep, later);
+{% for c in rest_components %}
+  FOR(j, MODES) prefetch((vec *)stage->rest.values + (later * MODES + j) * N + {{ c }}, 1);
+{% endfor %}
+  prefetch(stage->in_records.field + later * RIM * RECORD_FIELDS, sizeof(vec) * RIM * RECORD_FIELDS);
   vec *place = stage->copy ? stage->copy + batch * MODES * N : buffer;
   const vec *u = view(stage->source, &stage->sweep, batch, place);
   make_record(stage, batch, u, record);
