@@ -70,7 +70,7 @@ class Settings:
     bounds: Bounds | None
     backend: str
     jit: dict[str, Any]
-    axisymmetric: bool = False
+    axisymmetric: bool
 
     def cells(self, sweep: Sweep, basis: ModalBasis, num_components: int) -> Cellwise:
         """The cells, which around an axis stand for rings. Collective."""

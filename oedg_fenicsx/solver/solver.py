@@ -19,7 +19,6 @@ from oedg_fenicsx.checkpoints import files
 from oedg_fenicsx.checkpoints.contents import Contents
 from oedg_fenicsx.filters.admissible import Bounds
 from oedg_fenicsx.filters.damping import Vectors
-from oedg_fenicsx.kernels.cellwise import Cellwise
 from oedg_fenicsx.kernels.sweep import Sweep
 from oedg_fenicsx.meshes.facets import check_mesh
 from oedg_fenicsx.meshes.reference import Floats
@@ -79,6 +78,9 @@ class Solver:
         positivity: Whether to limit what the law declares positive, and to repeat a step with
             half of ``dt`` if a cell's mean fails.
         bounds: Bounds to keep in the same way, as for `PositivityLimiter`.
+        axisymmetric: Whether a 2D mesh stands for a body of revolution, with x along the axis and
+            y the radius. All integrals, volumes and means are then those of that body. Facets on
+            the axis need no condition.
         jit_options: For ``dolfinx.fem.form``, with the ``"ffcx"`` backend.
         form_compiler_options: Likewise.
 
@@ -119,6 +121,7 @@ class Solver:
         anisotropic: bool = False,
         positivity: bool = True,
         bounds: Bounds | None = None,
+        axisymmetric: bool = False,
         jit_options: dict[str, Any] | None = None,
         form_compiler_options: dict[str, Any] | None = None,
     ) -> None:
@@ -142,12 +145,13 @@ class Solver:
             bounds,
             backend,
             {"jit_options": jit_options, "form_compiler_options": form_compiler_options},
+            bool(axisymmetric),
         )
 
         sweep = Sweep(self.mesh, compact=getattr(law, "dries", False) is True)
         basis = choose_basis(sweep.geometry, degree, space)
         data = initial_data(initial, sweep.geometry, basis)
-        problem = settings.discretise(Cellwise(sweep, basis, data.num_components))
+        problem = settings.discretise(settings.cells(sweep, basis, data.num_components))
         self.u: fem.Function = fem.Function(problem.space, name="u")
         data.fit(problem)
         data.project(problem.cells, self.u)
@@ -181,7 +185,7 @@ class Solver:
         geometry = self._problem.cells.geometry
         if geometry.has_moved():
             return volumes_and_means(self._problem.cells, self.u.x.array)[0]
-        return geometry.volumes[: geometry.num_owned].copy()
+        return self._problem.cells.volumes[: geometry.num_owned].copy()
 
     def cell_means(self) -> Floats:
         """The mean of `u` in each owned cell, shape (cells, components)."""
