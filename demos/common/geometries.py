@@ -14,7 +14,7 @@ _FOLDER = Path(__file__).resolve().parents[2] / "meshes"
 READY = {"cylinder": 12, "forward_step": 30, "naca0012": 40, "three_humps": 10, "wedge": 40}
 
 # These scripts lay out a grid of quadrilaterals, which they can cut in two.
-_STRUCTURED = {"naca0012_layer"}
+_STRUCTURED = {"naca0012_layer", "nozzle"}
 
 
 def geometry_mesh(name: str, resolution: int, cell: str = "triangle") -> MeshData:
