@@ -41,17 +41,17 @@ def patchy(V, seed=0):
         ("interval", "DG", 4),
         ("triangle", "DG", 2),
         ("quadrilateral", "DQ", 2),
+        ("tetrahedron", "DG", 2),
         pytest.param("triangle", "DG", 1, marks=slow),
         pytest.param("triangle", "DG", 6, marks=slow),
         pytest.param("rectangle", "DPC", 3, marks=slow),
         pytest.param("curved triangle", "DG", 3, marks=slow),
-        pytest.param("tetrahedron", "DG", 2, marks=slow),
         pytest.param("hexahedron", "DQ", 1, marks=slow),
         pytest.param("brick", "DPC", 3, marks=slow),
     ],
 )
 def test_the_kernel_equals_the_plain_statement(kind, family, degree):
-    n = {"interval": 30, "triangle": 5, "quadrilateral": 6}.get(kind, 4)
+    n = {"interval": 30, "triangle": 5, "quadrilateral": 6, "tetrahedron": 3}.get(kind, 4)
     mesh = sample_mesh(kind, n, periodic=kind in ("interval", "rectangle"))
     V = fem.functionspace(mesh, (family, degree, (3,)))
     points = basix.create_lattice(mesh.basix_cell(), degree, basix.LatticeType.equispaced, True)
@@ -71,34 +71,62 @@ def test_the_kernel_equals_the_plain_statement(kind, family, degree):
         np.testing.assert_allclose(cell_means(u)[0], means, rtol=0, atol=1e-13)
 
 
-class Slow(oedg.ConservationLaw):
-    """Its flux is far larger than its momentum, as at a low Mach number."""
+class Isothermal(oedg.ConservationLaw):
+    """A gas with a sound speed of 3, so that its flux is far larger than its momentum."""
 
     def flux(self, u):
-        return ufl.as_matrix([[u[1], u[2]], [u[0], 0], [0, u[0]]])
+        momentum = ufl.as_vector(list(u)[1:])
+        stress = ufl.outer(momentum, momentum) / u[0] + 9 * u[0] * ufl.Identity(len(momentum))
+        return ufl.as_matrix([list(momentum), *(list(stress[i, :]) for i in range(len(momentum)))])
 
     def wave_speed(self, u, n):
-        return ufl.as_ufl(1.0)
+        return abs(sum(u[1 + i] * n[i] for i in range(len(n)))) / u[0] + 3
 
 
-@pytest.mark.parametrize("vectors", [[(1, 2)], []])
-def test_the_kernel_equals_the_plain_statement_for_a_slow_fluid(vectors):
-    V = fem.functionspace(sample_mesh("triangle", 5), ("DG", 2, (3,)))
-    u, oe = patchy(V), oedg.OEFilter(V, Slow(), vectors=vectors, sharp=True)
-    if vectors:
-        u.x.array[::3] = 5 + 0.1 * u.x.array[::3]
-    else:  # Only a component that is faint for its flux is then spared.
-        u.x.array[2::3] = np.random.default_rng(0).uniform(-1e-3, 1e-3, len(u.x.array) // 3)
+@pytest.mark.parametrize(
+    ("kind", "degree", "vectors"),
+    [
+        ("triangle", 2, [(1, 2)]),
+        ("triangle", 2, []),
+        pytest.param("quadrilateral", 2, [(1, 2)], marks=slow),
+        pytest.param("tetrahedron", 1, [(1, 2, 3)], marks=slow),
+        pytest.param("hexahedron", 1, [(1, 2, 3)], marks=slow),
+    ],
+)
+def test_the_kernel_equals_the_plain_statement_for_a_law(kind, degree, vectors):
+    mesh, law = sample_mesh(kind, 5 if degree == 2 else 3), Isothermal()
+    V = fem.functionspace(mesh, ("DG", degree, (mesh.topology.dim + 1,)))
+    u, oe = fem.Function(V), oedg.OEFilter(V, law, vectors=vectors, sharp=True)
+    # A shock, and a shear layer across it.
+    u.interpolate(
+        lambda x: [4 - (x[0] > 0.55), 2.0 * (x[0] < 0.55) + (x[1] > 0.3), *(0.1 * x)][: V.dofmap.bs]
+    )
+    u.x.array[:] += np.random.default_rng(0).uniform(-0.1, 0.1, len(u.x.array))
 
     def flux(u, n):
-        return np.array([u[1:] @ n, *(u[0] * n)])
+        return np.array([u[1:] @ n, *(u[1:] * (u[1:] @ n) / u[0] + 9 * u[0] * n)])
 
-    delta = sharp_damping(u, lambda u, n: 1, vectors, 0.01, flux)
-    assert 0.1 < delta.sum() < 0.9 * sharp_damping(u, lambda u, n: 1, vectors, 0.01).sum()
+    delta = sharp_damping(u, law.wave_speed, vectors, 0.01, flux)
+    without_law = sharp_damping(u, law.wave_speed, vectors, 0.01)
+    assert delta.sum() > 0.1 and abs(delta - without_law).sum() > 0.1 * delta.sum()
     oe.apply(u, 0.01)
     np.testing.assert_allclose(
         oe.damping.x.array.reshape(delta.shape), delta, rtol=1e-9, atol=1e-11
     )
+
+
+@pytest.mark.parametrize("normal_velocity", [0, 0.05])
+def test_a_shear_layer_is_left_alone_where_a_shock_is_not(normal_velocity):
+    V = fem.functionspace(sample_mesh("rectangle", 5), ("DQ", 1, (3,)))
+    u, oe = fem.Function(V), oedg.OEFilter(V, Isothermal(), vectors=[(1, 2)], sharp=True)
+
+    def largest_rate(momentum):
+        u.interpolate(lambda x: [1 + 0 * x[0], *momentum(1.0 * (x[0] < 0.53))])
+        oe.apply(u, 0.01)
+        return oe.damping.x.array.max()
+
+    assert largest_rate(lambda step: [step, 0 * step]) > 1
+    assert largest_rate(lambda step: [normal_velocity + 0 * step, step]) < 1e-12
 
 
 def result(matrix=None, *, seed=0, scale=1, shift=0, pace=1, dt=0.05, turn=None, **options):

@@ -26,6 +26,7 @@ def environment():
     )
     env["PRTE_MCA_rmaps_default_mapping_policy"] = ":oversubscribe"
     env["OMPI_MCA_rmaps_base_oversubscribe"] = "1"
+    env["MPIR_CVAR_ENABLE_HEAVY_YIELD"] = "1"  # A rank that waits leaves its core to the others.
     return env
 
 

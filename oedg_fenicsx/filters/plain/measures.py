@@ -94,7 +94,7 @@ class Facets:
         h: The largest distance of a vertex of K from the facet, likewise.
         beta: The larger wave speed of the means of K and N, likewise.
         slower: The smaller one, likewise.
-        normal: A unit normal, in either direction, shape (cells, facets, d).
+        normal: The outward unit normal, shape (cells, facets, d).
         alphas: The multi-indices up to that order.
     """
 
@@ -115,7 +115,7 @@ class Facets:
             normal = np.linalg.svd([0 * corners[0], *_spanning(corners)])[2][-1]
             both = np.nonzero(self._dofs == self._dofs[K, e])[0]
             self.neighbour[K, e] = both.sum() - K if len(both) == 2 else K
-            self.normal[K, e] = normal
+            self.normal[K, e] = normal * np.sign((corners.mean(0) - vertices.mean(0)) @ normal)
             self.h[K, e] = np.abs((vertices - corners.mean(axis=0)) @ normal).max()
             speeds = [speed(means[N], normal) for N in both]
             self.beta[K, e], self.slower[K, e] = max(speeds), min(speeds)
