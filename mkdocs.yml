@@ -26,6 +26,7 @@ nav:
   - filter.md
   - laws.md
   - viscous.md
+  - steady.md
   - floods.md
   - meshes.md
   - boundaries.md

@@ -42,6 +42,7 @@ from oedg_fenicsx.physics.scalar import Advection, Burgers
 from oedg_fenicsx.physics.symbols import space_time
 from oedg_fenicsx.physics.table import Table
 from oedg_fenicsx.solver.solver import Solver
+from oedg_fenicsx.steady.solve import ConvergenceError
 from oedg_fenicsx.stepping.callback import Callback, StopRun
 from oedg_fenicsx.stepping.integrator import BlowUpError
 from oedg_fenicsx.stepping.schemes import RungeKutta
@@ -60,6 +61,7 @@ __all__ = [
     "CheckpointError",
     "Checkpoints",
     "ConservationLaw",
+    "ConvergenceError",
     "DampingTerm",
     "Discharge",
     "Euler",

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from oedg_fenicsx._collective import together
 from oedg_fenicsx.output._files import replace_file
+from oedg_fenicsx.steady.solve import iteration_of
 from oedg_fenicsx.stepping.callback import Callback, Outcome
 from oedg_fenicsx.stepping.schedule import Schedule, same_time
 
@@ -23,7 +24,10 @@ if TYPE_CHECKING:
 
 
 class History(Callback):
-    """What the recording callbacks share. A subclass gives `_prepare` and `_measure`."""
+    """What the recording callbacks share. A subclass gives `_prepare` and `_measure`.
+
+    In a steady solve there is a row for each iteration, or each ``every_steps``, all at one time.
+    """
 
     def __init__(
         self, path: str | os.PathLike[str] | None, every: float | None, every_steps: int | None
@@ -37,6 +41,7 @@ class History(Callback):
         self._every_steps = 1 if every is None and every_steps is None else every_steps
         self._columns: list[str] = []
         self._rows: list[NDArray] = []  # The time, and then a number for each column.
+        self._recorded_step = -1
 
     @property
     def times(self) -> NDArray:
@@ -87,16 +92,20 @@ class History(Callback):
         return np.array(self._rows).reshape(-1, 1 + len(self._columns))[:, 1:]
 
     def _is_due(self, solver: Solver) -> bool:
+        if now := iteration_of(solver):  # The time stands still, so only steps can count.
+            return now.number % (self._every_steps or 1) == 0
         by_steps = self._every_steps is not None and solver.steps % self._every_steps == 0
         return by_steps or self._schedule.includes(solver.t)
 
     def _record(self, solver: Solver) -> None:
-        if self._rows and self._rows[-1][0] == solver.t:
+        known = not iteration_of(solver) or solver.steps == self._recorded_step
+        if self._rows and self._rows[-1][0] == solver.t and known:
             return
         values = self._measure(solver)
         if values is None:
             return
         self._rows.append(np.append(solver.t, values))
+        self._recorded_step = solver.steps
         if self.path is not None and solver.mesh.comm.rank == 0:
             with open(self.path, "ab") as file:
                 file.write(_lines([list(self._rows[-1])]))

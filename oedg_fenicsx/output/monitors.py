@@ -21,6 +21,7 @@ from oedg_fenicsx.output._evaluate import Field, in_chunks
 from oedg_fenicsx.output._fields import FieldsLike, several_fields
 from oedg_fenicsx.output._history import History
 from oedg_fenicsx.output.sampling import Located
+from oedg_fenicsx.steady.solve import iteration_of
 from oedg_fenicsx.stepping.callback import StopRun
 from oedg_fenicsx.stepping.schedule import positive_number
 
@@ -117,6 +118,7 @@ class Residue(History):
 
     The average residue of Peng, Sun and Wu (arXiv:2310.04807): the change of the cell means in
     the last step, divided by the step, in absolute value, averaged over cells and components.
+    In a steady solve it is the residual of `Solver.solve_steady`.
 
     Args:
         path: A CSV file to write as well.
@@ -157,6 +159,8 @@ class Residue(History):
         return ["residue"]
 
     def _measure(self, solver: Solver) -> NDArray | None:
+        if now := iteration_of(solver):
+            return np.array([now.residual])
         if self._before is None:
             return None
         sums = np.array([np.abs(self._means - self._before).sum(), self._means.size])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import stat
 import sys
@@ -10,6 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
+from oedg_fenicsx.steady.solve import iteration_of
 from oedg_fenicsx.stepping.callback import Callback, Outcome
 from oedg_fenicsx.stepping.schedule import positive_number
 
@@ -26,7 +28,8 @@ class Progress(Callback):
         file: Where to write; by default the standard output.
         bar: Whether to draw a bar rather than print lines; by default, on a terminal.
         seconds: The longest wait between lines. There is also one for the first step, and one
-            for each tenth of the run.
+            for each tenth of the run. A steady solve gets one for each iteration, with its
+            residual over the first.
     """
 
     def __init__(
@@ -59,10 +62,13 @@ class Progress(Callback):
         """Move the bar, or print a line if one is due."""
         if solver.mesh.comm.rank != 0:
             return
-        done = min((solver.t - self._t_start) / (self._t_end - self._t_start), 1.0)
+        done = self._done(solver)
         if self._bar is not None:
             self._bar.set_description_str(_status(solver), refresh=False)
             self._bar.update(done - self._bar.n)
+            return
+        if iteration_of(solver):
+            self._print(f"{_status(solver)}, {_duration(time.monotonic() - self._started)} gone")
             return
         now, tenths = time.monotonic(), int(10 * done)
         if 0 < done < 1 and (tenths > self._tenths or now - self._printed > self._seconds):
@@ -77,10 +83,17 @@ class Progress(Callback):
             self._bar.close()
             self._bar = None
         if solver.mesh.comm.rank == 0:
+            place = f"t = {solver.t:.6g}, step {solver.steps}"
+            place = place if not iteration_of(solver) else _status(solver)
             self._print(
-                f"Run {outcome} at t = {solver.t:.6g}, step {solver.steps}, "
-                f"after {_duration(time.monotonic() - self._started)}"
+                f"Run {outcome} at {place}, after {_duration(time.monotonic() - self._started)}"
             )
+
+    def _done(self, solver: Solver) -> float:
+        """The share of the time, or in a steady solve, of the residual's digits."""
+        if now := iteration_of(solver):
+            return math.log(min(max(now.reduction, now.tolerance), 1)) / math.log(now.tolerance)
+        return min((solver.t - self._t_start) / (self._t_end - self._t_start), 1.0)
 
     def _print(self, line: str) -> None:
         # A reader that has gone away, such as `head`, is no reason to lose the run.
@@ -89,6 +102,8 @@ class Progress(Callback):
 
 
 def _status(solver: Solver) -> str:
+    if now := iteration_of(solver):
+        return f"iteration {now.number}, degree {now.degree}, residual {now.reduction:.1e}"
     return f"t = {solver.t:.5g}, step {solver.steps}, dt = {solver.dt:.2e}"
 
 

@@ -14,6 +14,7 @@ from numpy.typing import DTypeLike
 from oedg_fenicsx._collective import together
 from oedg_fenicsx.output import _vtk
 from oedg_fenicsx.output._fields import FieldsLike, several_fields
+from oedg_fenicsx.steady.solve import iteration_of
 from oedg_fenicsx.stepping.callback import Callback, Outcome
 from oedg_fenicsx.stepping.schedule import Schedule, same_time
 
@@ -28,7 +29,7 @@ class TimeSeries(Callback):
 
     The series can be opened while the run goes on. A solver that has taken no step starts it
     afresh. Any other continues it: frames up to the solver's time stay, and later ones, which the
-    run is about to compute again, go.
+    run is about to compute again, go. A steady solve writes its result, at the solver's time.
 
     Args:
         path: The ``.pvd`` file. The frames of ``flow.pvd`` go into the folder ``flow_frames``.
@@ -84,12 +85,17 @@ class TimeSeries(Callback):
 
     def after_step(self, solver: Solver) -> None:
         """Write a frame if one is due."""
-        if self._schedule.includes(solver.t):
+        if not iteration_of(solver) and self._schedule.includes(solver.t):
             self._append(solver)
 
     def finish(self, solver: Solver, outcome: Outcome) -> None:
         """Write the last state of a run that was neither interrupted nor failed."""
-        if self._with_ends and outcome in ("completed", "stopped") and not self._has_frame(solver):
+        if outcome not in ("completed", "stopped"):
+            return
+        if iteration_of(solver):
+            self._append(solver)
+            self._rewind(solver)  # This removes the files of the frame that it has replaced.
+        elif self._with_ends and not self._has_frame(solver):
             self._append(solver)
 
     def _has_frame(self, solver: Solver) -> bool:

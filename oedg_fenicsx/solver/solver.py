@@ -29,6 +29,7 @@ from oedg_fenicsx.solver.parts import Parts, Settings
 from oedg_fenicsx.spatial.discretisation import choose_basis
 from oedg_fenicsx.spatial.mass import cell_means, volumes_and_means
 from oedg_fenicsx.spatial.projection import initial_data
+from oedg_fenicsx.steady.solve import Iteration, solve_steady
 from oedg_fenicsx.stepping import loop
 from oedg_fenicsx.stepping.callback import Callback
 from oedg_fenicsx.stepping.integrator import BlowUpError, Integrator
@@ -93,6 +94,9 @@ class Solver:
         backend: The backend in use.
         sharp: Whether the damping is the sharp one.
         damping: As for `OEFilter`, from the last stage.
+        iteration: For callbacks during `solve_steady`, and else None. It has the iteration's
+            ``number``, the ``degree`` that it solved for, the ``residual``, that over the first
+            as ``reduction``, and the ``tolerance``.
     """
 
     t, dt, steps, cfl = (_kept_by("_integrator", name) for name in ("t", "dt", "steps", "cfl"))
@@ -162,6 +166,7 @@ class Solver:
         stepping = choose_stepping(scheme, cfl, basis, sharp=self.sharp, bounded=bounds is not None)
         parts = Parts(settings, problem, self.u, stepping, self.sharp)
         self.scheme, self.backend, self.damping = stepping.scheme, parts.backend, parts.damping
+        self.iteration: Iteration | None = None
         self._integrator = Integrator(self.u, stepping, parts)
         try:
             dt = self._integrator.stable_step()[0]
@@ -248,6 +253,40 @@ class Solver:
         """
         self._current_parts()
         loop.run(self._integrator, self, t_end, callbacks, dt)
+
+    def solve_steady(
+        self,
+        tolerance: float = 1e-8,
+        *,
+        max_iterations: int | None = None,
+        callbacks: Iterable[Callback | Callable[["Solver"], object]] = (),
+        petsc_options: dict[str, Any] | None = None,
+    ) -> Floats:
+        """Take `u` to the steady state, by Newton's method. Data are held at the time `t`.
+
+        A state that is already steady is left as it is. That is one whose residual is round-off,
+        or below ``tolerance`` times the residual of its cell means alone.
+
+        Args:
+            tolerance: The factor by which the residual is to fall.
+            max_iterations: The most iterations. By default it goes on while it makes progress.
+            callbacks: As for `run`. Each iteration counts as one of the `steps`, and `t` stays.
+            petsc_options: For the linear solver, such as ``{"ksp_type": "preonly", "pc_type":
+                "lu"}``. The matrix is of the type BAIJ, with a block for each cell.
+
+        Returns:
+            The residual at the start and after each iteration. It is the root mean square of the
+            state's relative change in a step of each cell's own, with a CFL number of about 1.
+
+        Raises:
+            ConvergenceError: If the tolerance is not reached. `u` is then the best state found.
+            MemoryError: Before the matrices are made, if they would not fit.
+            KeyboardInterrupt: After Ctrl-C, once the iteration has ended and the callbacks too.
+            SystemExit: Likewise after SIGTERM.
+        """
+        return solve_steady(
+            self, self._integrator, tolerance, max_iterations, callbacks, petsc_options
+        )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write `u`, `t` and `steps` to an HDF5 file, which replaces an older one atomically."""

@@ -6,6 +6,8 @@ import logging
 import math
 import signal
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -35,6 +37,27 @@ class _Function(Callback):
         self._function(solver)
 
 
+@dataclass(frozen=True)
+class Followers:
+    """The callbacks that have started, and the signals that end a run. Methods are collective."""
+
+    comm: MPI.Comm
+    solver: Any
+    callbacks: list[Callback]
+    signals: Signals
+    hooks: Hooks
+
+    def after_step(self) -> bool:
+        """Call each callback, and return whether any asks to stop."""
+        raised = [self.hooks.attempt(c.after_step, self.solver) for c in self.callbacks]
+        _raise_first(error for error in raised if not isinstance(error, StopRun))
+        return any(error is not None for error in raised)
+
+    def interrupted(self) -> bool:
+        """Whether a signal has reached any rank."""
+        return bool(self.comm.allreduce(int(self.signals.received), op=MPI.MAX))
+
+
 def run(
     integrator: Integrator,
     solver: Any,
@@ -59,15 +82,27 @@ def run(
     with together(comm):
         t_end = _checked_end(integrator.t, t_end)
         dt = None if dt is None else positive_number("dt", dt)
-        followers = _as_callbacks(callbacks)
     integrator.u.x.scatter_forward()
+    follow(integrator, solver, t_end, callbacks, partial(_march, integrator, t_end, dt))
 
+
+def follow(
+    integrator: Integrator,
+    solver: Any,
+    t_end: float,
+    callbacks: Iterable[Callback | Callable[[Any], object]],
+    march: Callable[[Followers], Outcome],
+) -> None:
+    """Start the callbacks, call `march`, and finish them however it ends. See `run`. Collective."""
+    comm = integrator.comm
+    with together(comm):
+        listed = _as_callbacks(callbacks)
     started: list[Callback] = []
     with Signals() as signals, Hooks(comm, StopRun) as hooks:
         try:
-            for callback in followers:
+            for callback in listed:
                 hooks.call(_start, callback, solver, t_end, started)
-            outcome = _march(integrator, solver, t_end, dt, started, signals, hooks)
+            outcome = march(Followers(comm, solver, started, signals, hooks))
         except BaseException:
             for callback in started:
                 try:
@@ -92,40 +127,28 @@ def _start(callback: Callback, solver: Any, t_end: float, started: list[Callback
     started.append(callback)
 
 
-def _march(
-    integrator: Integrator,
-    solver: Any,
-    t_end: float,
-    dt: float | None,
-    callbacks: list[Callback],
-    signals: Signals,
-    hooks: Hooks,
-) -> Outcome:
+def _march(integrator: Integrator, t_end: float, dt: float | None, followers: Followers) -> Outcome:
     """Take steps until the end time, or until any rank has a reason to stop."""
     idle_step = (t_end - integrator.t) / _IDLE_STEPS
     while integrator.t < t_end:
-        target = _target(integrator, solver, t_end, callbacks, hooks)
+        target = _target(integrator, t_end, followers)
         # A signal at any rank travels with the step's own reduction.
-        stable, received = integrator.stable_step(int(signals.received))
+        stable, received = integrator.stable_step(int(followers.signals.received))
         if received:
             return "interrupted"
         if stable == math.inf and integrator.t + idle_step > integrator.t:
             stable = idle_step
         step_towards(integrator, target, t_end, dt or stable, by_rule=dt is None)
-        raised = [hooks.attempt(callback.after_step, solver) for callback in callbacks]
-        _raise_first(error for error in raised if not isinstance(error, StopRun))
-        if integrator.t < t_end and any(error is not None for error in raised):
-            received = integrator.comm.allreduce(int(signals.received), op=MPI.MAX)
-            return "interrupted" if received else "stopped"
+        if followers.after_step() and integrator.t < t_end:
+            return "interrupted" if followers.interrupted() else "stopped"
     return "completed"
 
 
-def _target(
-    integrator: Integrator, solver: Any, t_end: float, callbacks: list[Callback], hooks: Hooks
-) -> float:
+def _target(integrator: Integrator, t_end: float, followers: Followers) -> float:
     """The nearest time ahead on which a step has to end, for any rank."""
     wanted: list[float] = []
-    asking = [c for c in callbacks if not isinstance(c, _Function)]
+    solver, hooks = followers.solver, followers.hooks
+    asking = [c for c in followers.callbacks if not isinstance(c, _Function)]
     if not asking:
         return t_end
     hooks.call(wanted.extend, (float(callback.next_time(solver)) for callback in asking))

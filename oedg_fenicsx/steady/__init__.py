@@ -1,0 +1,1 @@
+"""Steady states, by Newton's method with pseudo-time steps."""
