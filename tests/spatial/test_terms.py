@@ -208,7 +208,8 @@ def test_a_term_that_is_not_linear_in_the_gradient_is_refused(hook):
 )
 def test_a_subclass_keeps_its_own_attribute_to_itself(base, name):
     arguments = [[1.0]] * (base is oedg.Advection)
-    own, plain = type("Own", (base,), {})(*arguments), base(*arguments)
+    uses_both = {"fields": lambda self, u: {"scaled": u * self.viscosity * self.diffusivity}}
+    own, plain = type("Own", (base,), uses_both)(*arguments), base(*arguments)
     setattr(own, name, 0.3)
     mesh = sample_mesh("interval", 8, periodic=True)
     a, b = (oedg.Solver(mesh, law, 2, lambda x: x[0]).time_derivative() for law in (own, plain))
