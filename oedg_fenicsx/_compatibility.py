@@ -80,7 +80,10 @@ def create_mesh(
 ) -> Mesh:
     """A mesh with this coordinate element, which by default has ghost cells."""
     if partitioner is None and comm.size > 1:
-        partitioner = ghosting_partitioner()
+        # ParMETIS, which conda-forge's builds use, hangs on a graph with no edges.
+        owners = dolfinx.cpp.graph.AdjacencyList_int32(np.zeros((len(cells), 1), dtype=np.int32))
+        single = comm.allreduce(len(cells)) == 1
+        partitioner = (lambda *_: owners) if single else ghosting_partitioner()
     return dolfinx.mesh.create_mesh(comm, cells, e=ufl.Mesh(element), x=x, partitioner=partitioner)
 
 

@@ -94,7 +94,7 @@ def parallel_checks():
 
     def all_to_rank_one(comm, ranks, cell_types, cells):
         owners = np.ones((len(cells[0]) // 3, 1), dtype=np.int32)
-        return dolfinx.graph.adjacencylist(owners)._cpp_object
+        return dolfinx.cpp.graph.AdjacencyList_int32(owners)
 
     mesh = box(MPI.COMM_WORLD, "triangle", [3, 3], [True] * 2, partitioner=all_to_rank_one)
     check_facets(mesh, [3, 3], [True] * 2)
