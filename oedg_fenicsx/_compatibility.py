@@ -102,7 +102,7 @@ def with_geometry(
 ) -> Mesh:
     """A mesh's topology with other nodes. The arguments are those of ``create_geometry``."""
     cmap, x = fem.coordinate_element(element.basix_element), np.ascontiguousarray(x)
-    if VERSION >= (0, 10):
+    if VERSION >= (0, 11):
         geometry = dolfinx.mesh.create_geometry(nodes, dofmap, cmap, x, input_numbers)._cpp_object
     else:
         cpp = dolfinx.cpp.mesh.Geometry_float64
