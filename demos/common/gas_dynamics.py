@@ -79,5 +79,5 @@ def conical_flow(mach: float, half_angle: float, gamma: float = 1.4) -> tuple[fl
         total = total_pressure_ratio(normal, gamma) / static_pressure(mach, gamma)
         return rays.t[-1], total * (1 - rays.y[0, -1] ** 2) ** (gamma / (gamma - 1))
 
-    shock = brentq(lambda s: behind(s)[0] - half_angle, np.arcsin(1 / mach) + 1e-4, np.radians(65))
+    shock = brentq(lambda s: behind(s)[0] - half_angle, np.arcsin(1 / mach) + 1e-7, np.radians(65))
     return shock, behind(shock)[1]

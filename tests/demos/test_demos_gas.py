@@ -22,7 +22,8 @@ def test_the_theory_is_that_of_the_tables():
     assert (conical_flow(2, t)[1] - 1) / (0.7 * 4) == approx(slender, rel=0.02)
 
 
-@pytest.mark.parametrize("axisymmetric", [True, pytest.param(False, marks=slow)])
+@slow
+@pytest.mark.parametrize("axisymmetric", [True, False])
 def test_the_nozzle_is_choked_and_its_shock_is_in_place(axisymmetric):
     solver = nozzle.setup(resolution=2, axisymmetric=axisymmetric)
     solver.run(nozzle.T_END)

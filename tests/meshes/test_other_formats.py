@@ -88,7 +88,7 @@ def test_cgns_of_second_order_and_structured(tmp_path, shape, options):
     assert steps == approx(steps.round(), abs=1e-9)
 
 
-@pytest.mark.parametrize("container", ["adf", "adf2"])
+@pytest.mark.parametrize("container", ["adf", pytest.param("adf2", marks=pytest.mark.slow)])
 def test_cgns_in_its_older_container(tmp_path, container):
     path = tmp_path / "a.cgns"
     program = (

@@ -184,6 +184,7 @@ def short_blast(backend="simd"):
     return whole(solver), oedg.force(solver, everywhere), oedg.flow(solver, side("x", 0))
 
 
+@slow
 def test_both_backends_and_three_ranks_agree():
     alone = short_blast()
     for other in (short_blast("ffcx"), *on_ranks(3, short_blast)):
