@@ -25,6 +25,7 @@ nav:
   - choosing.md
   - filter.md
   - laws.md
+  - gas.md
   - viscous.md
   - steady.md
   - floods.md
