@@ -64,6 +64,15 @@ class Bed:
         squares = np.maximum((self.modes[:, 1:] ** 2).sum(axis=1), math.ulp(0))
         return np.column_stack([self.mean, self.rise, self.hollow, self.pit, self.rise / squares])
 
+    def sills(self, facet_points: Floats, matching: np.ndarray) -> Floats:
+        """The least height over which water passes each facet of the owned cells, (C, F)."""
+        basis, pairs = self._cells.basis, self._cells.sweep.pairs
+        heights = self.modes @ basis.values(facet_points.reshape(-1, basis.dim)).T
+        heights = heights.reshape(-1, *facet_points.shape[:2])
+        behind = pairs.neighbour[..., None], pairs.neighbour_facet[..., None]
+        theirs = np.where(behind[0] < 0, -np.inf, heights[*behind, matching[pairs.orientation]])
+        return np.maximum(heights[: len(theirs)], theirs).min(axis=2)
+
     def still_depth(self, cells: Cells, level: Floats) -> Floats:
         """The modes of the depth in some cells that hold flat levels, shape (C, modes)."""
         mean, rise, hollow = self.mean[cells], self.rise[cells], self.hollow[cells]

@@ -6,6 +6,7 @@ from dolfinx import fem
 from ufl.core.expr import Expr
 
 from oedg_fenicsx.filters.treatment import Treatment
+from oedg_fenicsx.meshes import reference
 from oedg_fenicsx.physics.conditions import Outflow, SlipWall
 from oedg_fenicsx.physics.law import (
     ConservationLaw,
@@ -21,7 +22,7 @@ from oedg_fenicsx.water.bed import Bed
 from oedg_fenicsx.water.boundary import water_point
 from oedg_fenicsx.water.conditions import NormalDepth
 from oedg_fenicsx.water.law import SOLVER_BEDS, argument_of
-from oedg_fenicsx.water.levees import checked_levees, facet_crests, on_facets
+from oedg_fenicsx.water.levees import checked_levees, facet_crests, on_both_sides, on_facets
 from oedg_fenicsx.water.sources import Sources
 from oedg_fenicsx.water.terms import well_balanced_terms
 from oedg_fenicsx.water.wetting import WettingDrying
@@ -67,7 +68,8 @@ class WaterDiscretisation(Discretisation):
         return ufl.as_vector([-self.bed.function] + [0] * (len(self.u) - 1))
 
     def follow(self, u: fem.Function) -> None:
-        """Share each total discharge out anew."""
+        """Share each total discharge out anew, and see which pools are held back."""
+        self.wetting.hold_pools(u.x.array)
         for section in self._point.sections.values():
             section.follow(u)
 
@@ -111,12 +113,17 @@ class WaterDiscretisation(Discretisation):
 
     def _first_order_terms(self) -> Term:
         law, s, crest = self.law, self.symbols, None
-        if self.bed is not None and (levees := checked_levees(argument_of(law, "levees"))):
-            crests = facet_crests(self.cells.geometry, levees)
-            below = self.bed.mean - 2 * self.bed.pit - 1
-            crest = on_facets(
-                self.cells.geometry, self.facet_points, np.fmax(crests, below[:, None])
-            )
+        if self.bed is not None:
+            geometry, facets = self.cells.geometry, self.boundary
+            matching = reference.matching_points(geometry.cell, self.facet_rule.points)
+            sills = self.bed.sills(self.facet_points, matching)
+            if levees := checked_levees(argument_of(law, "levees")):
+                crests = facet_crests(geometry, levees)
+                sills = np.maximum(sills, on_both_sides(crests, self.cells.sweep.pairs))
+                below = self.bed.mean - 2 * self.bed.pit - 1
+                crest = on_facets(geometry, self.facet_points, np.fmax(crests, below[:, None]))
+            sills[facets.cell, facets.local] = np.inf
+            self.wetting.sills = np.ascontiguousarray(sills)
         return Term(source=self.sources.term) + well_balanced_terms(
             law, s, self.wetting, crest, self.numerical_flux, self.boundary.bcs, self.outside_states
         )

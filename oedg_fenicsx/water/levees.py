@@ -62,6 +62,12 @@ def facet_crests(geometry: Geometry, levees: list[Floats]) -> Floats:
     return crests
 
 
+def on_both_sides(crests: Floats, pairs: Any) -> Floats:
+    """For the owned cells, the higher of the crests that a facet's two cells have found."""
+    theirs = np.where(pairs.neighbour < 0, -np.inf, crests[pairs.neighbour, pairs.neighbour_facet])
+    return np.maximum(crests[: len(theirs)], theirs)
+
+
 def on_facets(geometry: Geometry, facet_points: Floats, values: Floats) -> fem.Function:
     """A Function that has a value for each facet, (cells, F), at all its points, (F, Q, d)."""
     count, legendre = facet_points.shape[1], basix.LagrangeVariant.legendre

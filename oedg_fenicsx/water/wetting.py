@@ -17,6 +17,10 @@ A pool keeps a lake at rest, but its flat level is only of first order, and it h
 flows through. So the level also passes to the sheet's as the speed goes from half of that of waves
 in the depth D to all of it. With a fifth of those speeds, a lake would never come to rest.
 
+Nor is water a pool unless something holds it: a wall, higher ground, or other water. So the level
+also passes to the sheet's if less than a quarter of the pool's depth would stay, were it to spill
+into the cells around. That is looked at once in each step.
+
 The DG operator and the damping act on the state less a *reference*. Before each stage, that is set
 so that the difference is this level, which makes the scheme well-balanced. In wet cells it is the
 law's rest state. After each stage, partially wet cells get their shape back.
@@ -29,7 +33,7 @@ from mpi4py import MPI
 
 import numpy as np
 import ufl
-from dolfinx import fem
+from dolfinx import fem, la
 from ufl.core.expr import Expr
 
 from oedg_fenicsx.expressions.lowering import NotPointwiseError
@@ -38,7 +42,7 @@ from oedg_fenicsx.kernels.cellwise import Cellwise
 from oedg_fenicsx.kernels.inputs import Inputs
 from oedg_fenicsx.kernels.kernel import Kernel
 from oedg_fenicsx.kernels.pointwise import Pointwise
-from oedg_fenicsx.kernels.sweep import aligned_zeros
+from oedg_fenicsx.kernels.sweep import aligned, aligned_zeros
 from oedg_fenicsx.meshes import reference
 from oedg_fenicsx.meshes.geometry import Cells
 from oedg_fenicsx.meshes.reference import Floats
@@ -57,6 +61,9 @@ DRY = 1e-10
 
 # Up to this fraction of it, water is a film, which must not outrun the waves of deeper water.
 _FILM = 1e-3
+
+# Through how many cells a pool may find a way out: enough to get around a vertex.
+_SPILL_CELLS = 3
 
 # Friction is a source up to this rate times dt, which leaves the step stable. The rest is implicit.
 _MOST_EXPLICIT = 0.1
@@ -101,6 +108,7 @@ class WettingDrying(Treatment):
         bed: As given.
         reference: With a bed, what the state differs from by its level.
         packed: The arrays of ``wetting.h`` that other kernels share, by name.
+        sills: With a bed, `Bed.sills` raised by any levees and walls. It must be set.
         moving: For each component, whether it belongs to a vector.
         momentum: The components of the first vector.
         drag: The law's rate of drag, or None.
@@ -146,6 +154,7 @@ class WettingDrying(Treatment):
             "proportional": is_built_in(law, "drag_rate", "velocity"),
             "only_depth": is_built_in(law, "positive", "wave_range", "sound_speed", "velocity"),
         }
+        self.sills = np.empty(0)
         self._copy, self.packed = np.empty(0), dict[str, Any]()
 
     def friction(self, u: Expr, rate: Expr) -> Expr:
@@ -164,13 +173,17 @@ class WettingDrying(Treatment):
         arrays = {name: aligned_zeros(batches, count, sweep.width) for name in ("start", "impulse")}
         arrays |= {
             name: np.zeros(2 * batches, dtype=np.uint8)
-            for name in ("levelled", "started", "slowed")
+            for name in ("levelled", "spilling", "started", "slowed")
         }
         if self.bed is not None and self.reference is not None:
             modes, relief = self.bed.modes, self.bed.relief()
             self.packed["bed"] = sweep.pack_with_ghosts(lambda cells: modes[cells])
             self.packed["relief"] = sweep.pack_with_ghosts(lambda cells: relief[cells])
-            arrays["reference"] = self.reference.x.array
+            arrays["reference"], arrays["sills"] = self.reference.x.array, self.sills
+            arrays["neighbours"] = sweep.pairs.neighbour.astype(np.int32, order="C")
+            arrays["held"] = aligned(np.ones((batches, 2, sweep.width)))
+            cell_map = self.cells.mesh.topology.index_map(self.cells.basis.dim)
+            self._spill = la.vector(cell_map), la.vector(cell_map)
         kernel.bind(wetting=arrays | self.packed)
 
     def before_stage(self, source: Floats, stage: StageInStep) -> None:
@@ -187,6 +200,20 @@ class WettingDrying(Treatment):
             data.dt, data.explicit_rate = stage.dt, _MOST_EXPLICIT / max(stage.dt, _TINY)
         data.step, data.weight, data.last = max(stage.step, 0), stage.weight, stage.last
         kernel.functions.find_levels(kernel.data, *state)
+
+    def hold_pools(self, state: Floats) -> None:
+        """Find how far each pool of a Function's state is held back, for the next step."""
+        if self.bed is None:
+            return
+        kernel, sweep, (spill, lower) = self._kernel, self.cells.sweep, self._spill
+        call, data, at = kernel.functions, kernel.data, kernel.pointer
+        sweep.rouse(state)
+        call.begin_spill(data, at(state), at(spill.array), at(lower.array), len(sweep.cells))
+        for _ in range(_SPILL_CELLS):
+            call.lower_spill(data, at(spill.array), at(lower.array), sweep.num_owned)
+            lower.scatter_forward()
+            spill, lower = lower, spill
+        call.end_spill(data, at(spill.array), len(sweep.cells))
 
     def preview(self, state: Floats) -> Floats:
         """A stage's result with the means that it will have, once it has been slowed. Local."""

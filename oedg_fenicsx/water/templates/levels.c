@@ -16,6 +16,13 @@ INLINE vec slowness(const struct filter *filter, int batch, const vec *mean, vec
   return choose(squared > 0, clamped(2 - 2 * root(squared) / (mean[0] * wave)), splat(1));
 }
 
+INLINE vec pool_level(const struct filter *filter, int batch, vec depth) {
+  const vec rise = relief(filter, batch, RISE), level = relief(filter, batch, MEAN_BED) + depth;
+  if (!any(depth < rise)) return level;
+  const vec exposed = choose(depth < rise, 1 - root(depth / rise), splat(0));
+  return level - relief(filter, batch, HOLLOW) * exposed * exposed;
+}
+
 /* Set the reference f, so that in partially wet cells the first component of u - f is the level. */
 static void level_batch(const struct filter *filter, ptrdiff_t batch, struct array state,
                         const vec *mean) {
@@ -25,10 +32,8 @@ static void level_batch(const struct filter *filter, ptrdiff_t batch, struct arr
   const vec rise = relief(filter, batch, RISE), depth = larger(mean[0], splat(0));
   const mask partial = depth < rise;
   const vec share = clamped(2 * lean(filter, batch, depth, u) - 0.5)
-                    * slowness(filter, batch, mean, rise);
-  const vec exposed = 1 - root(depth / rise);
-  const vec pool = relief(filter, batch, MEAN_BED) + depth
-                   - relief(filter, batch, HOLLOW) * exposed * exposed;
+                    * slowness(filter, batch, mean, rise) * s->held[2 * batch];
+  const vec pool = pool_level(filter, batch, depth);
   FOR(j, MODES) {
     const vec level = j == 0 ? pool * (1 / CONSTANT_MODE) : splat(0);
     f[j] = choose(partial, share * (u[j * N] - level) - (1 - share) * bed[j], -bed[j]);

@@ -34,6 +34,8 @@ INLINE vec lean(const struct filter *filter, ptrdiff_t batch, vec depth, const v
 
 {% include "water/templates/levels.c" %}
 
+{% include "water/templates/spill.c" %}
+
 {% if drag_rate %}
 {% include "water/templates/friction.c" %}
 
