@@ -46,7 +46,9 @@ from oedg_fenicsx.steady.solve import ConvergenceError
 from oedg_fenicsx.stepping.callback import Callback, StopRun
 from oedg_fenicsx.stepping.integrator import BlowUpError
 from oedg_fenicsx.stepping.schemes import RungeKutta
+from oedg_fenicsx.water.budget import WaterBudget
 from oedg_fenicsx.water.conditions import Discharge, NormalDepth, WaterLevel
+from oedg_fenicsx.water.cross_section import CrossSection, flow_across
 from oedg_fenicsx.water.flood_map import FloodMap
 from oedg_fenicsx.water.law import ShallowWater
 from oedg_fenicsx.water.sources import Inlet
@@ -62,6 +64,7 @@ __all__ = [
     "Checkpoints",
     "ConservationLaw",
     "ConvergenceError",
+    "CrossSection",
     "DampingTerm",
     "Discharge",
     "Euler",
@@ -93,11 +96,13 @@ __all__ = [
     "TimeSeries",
     "Totals",
     "WallProfile",
+    "WaterBudget",
     "WaterLevel",
     "animate",
     "create_periodic_box",
     "error_norms",
     "flow",
+    "flow_across",
     "flux_hll",
     "flux_hllc",
     "flux_llf",

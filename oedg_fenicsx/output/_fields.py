@@ -26,7 +26,10 @@ class View:
     Attributes:
         u: The state.
         t: Its time, if it has one.
+        grid: The raster whose pixels it is written on by default, if any.
     """
+
+    grid: Any = None
 
     def __init__(self, source: Source) -> None:
         self.source, self.t = source, getattr(source, "t", None)

@@ -14,7 +14,7 @@ from oedg_fenicsx._collective import together
 from oedg_fenicsx._hooks import ends_together
 from oedg_fenicsx.meshes.raster import Raster, read_raster, require_rasterio
 from oedg_fenicsx.output._evaluate import cell_boxes
-from oedg_fenicsx.output._fields import FieldsLike, Source, mesh_of, several_fields
+from oedg_fenicsx.output._fields import FieldsLike, Source, mesh_of, several_fields, view_of
 from oedg_fenicsx.output.sampling import Located
 from oedg_fenicsx.stepping.schedule import positive_number
 
@@ -40,7 +40,7 @@ def write_raster(
         path: The file, which replaces an older one atomically.
         fields: Names of fields, or a dictionary from names to UFL. By default the source's fields.
         like: A raster's file, or what `read_raster` returns. The result has its coordinate system,
-            and those of its pixels that cover the mesh.
+            and those of its pixels that cover the mesh. A `FloodMap` brings its own.
         pixel: The side of a pixel. By default that of ``like``, or else a third of a median cell's.
 
     Returns:
@@ -48,8 +48,8 @@ def write_raster(
     """
     rasterio, mesh, path = require_rasterio(), mesh_of(source), Path(path)
     comm, chosen = mesh.comm, several_fields(source, fields)
-    if mesh.geometry.dim != 2:
-        raise ValueError(f"A raster needs a 2D mesh, not one in {mesh.geometry.dim}D.")
+    check_raster_output(mesh)
+    like = view_of(source).grid if like is None else like
     with together(comm):
         like = like if like is None or isinstance(like, Raster) else read_raster(like)
     transform, (width, height) = _grid(mesh, like, pixel)
@@ -84,6 +84,13 @@ def write_raster(
                 file.close()
                 os.replace(partial, path)
     return path
+
+
+def check_raster_output(mesh: Any) -> None:
+    """Refuse if no raster can be written of this mesh."""
+    require_rasterio()
+    if mesh.geometry.dim != 2:
+        raise ValueError(f"A raster needs a 2D mesh, not one in {mesh.geometry.dim}D.")
 
 
 def _grid(mesh: Any, like: Raster | None, pixel: float | None) -> tuple[np.ndarray, list[int]]:

@@ -3,6 +3,7 @@
 from oedg_fenicsx.filters.treatment import Treatment
 from oedg_fenicsx.solver.solver import Solver
 from oedg_fenicsx.spatial.discretisation import Discretisation
+from oedg_fenicsx.stepping.meter import Meter
 
 
 class Solution:
@@ -20,6 +21,11 @@ class Solution:
     def treatments(self) -> list[Treatment]:
         """What is done to each stage, in order. Each has its way to `show` a state. Local."""
         return self._integrator.parts.pipeline.treatments
+
+    @property
+    def meters(self) -> list[Meter]:
+        """What is integrated along with the solution. Add the same to it on all ranks."""
+        return self._integrator.meters
 
     def current_problem(self) -> Discretisation:
         """The problem with any change that a user has made since. Collective."""

@@ -15,6 +15,8 @@ from oedg_fenicsx.physics.law import (
     normal_flux,
     rest_state_of,
 )
+from oedg_fenicsx.solver.solution import Solution
+from oedg_fenicsx.solver.solver import Solver
 from oedg_fenicsx.spatial.discretisation import Discretisation
 from oedg_fenicsx.spatial.mass import cell_means
 from oedg_fenicsx.spatial.terms.term import Term, plus
@@ -127,3 +129,12 @@ class WaterDiscretisation(Discretisation):
         return Term(source=self.sources.term) + well_balanced_terms(
             law, s, self.wetting, crest, self.numerical_flux, self.boundary.bcs, self.outside_states
         )
+
+
+def water_problem(solver: Solver, what: str) -> WaterDiscretisation:
+    """A solver's present problem, which ``what`` needs to be one of water. Collective."""
+    if not isinstance(solver, Solver):
+        raise TypeError(f"Expected a Solver, not {type(solver).__name__}.")
+    if not isinstance(problem := Solution(solver).current_problem(), WaterDiscretisation):
+        raise TypeError(f"{what} needs a law that dries, not {type(solver.law).__name__}.")
+    return problem

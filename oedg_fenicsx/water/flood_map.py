@@ -1,4 +1,4 @@
-"""The greatest depth that the water has reached."""
+"""The flood map: its files, and how it follows a run. What it keeps is in peaks.py."""
 
 import io
 import logging
@@ -6,6 +6,7 @@ import math
 import os
 import zipfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import ufl
@@ -14,20 +15,25 @@ from numpy.typing import NDArray
 from ufl.core.expr import Expr
 
 from oedg_fenicsx._collective import together
-from oedg_fenicsx._compatibility import interpolation_points
 from oedg_fenicsx.checkpoints.blocks import cell_numbers
+from oedg_fenicsx.meshes.raster import Raster, read_raster
 from oedg_fenicsx.output import _vtk
-from oedg_fenicsx.output._evaluate import Field, owned_cells
+from oedg_fenicsx.output._evaluate import Field
 from oedg_fenicsx.output._fields import View
 from oedg_fenicsx.output._files import replace_file
+from oedg_fenicsx.output.raster import check_raster_output, write_raster
 from oedg_fenicsx.solver.solution import Solution
 from oedg_fenicsx.solver.solver import Solver
 from oedg_fenicsx.stepping.callback import Callback, Outcome
-from oedg_fenicsx.stepping.schedule import Schedule, same_time
-from oedg_fenicsx.water.law import SOLVER_BEDS
+from oedg_fenicsx.stepping.schedule import Schedule, positive_number, same_time
+from oedg_fenicsx.water.discretisation import water_problem
+from oedg_fenicsx.water.law import argument_of
+from oedg_fenicsx.water.peaks import Peaks
 from oedg_fenicsx.water.wetting import WettingDrying
 
 logger = logging.getLogger("oedg_fenicsx")
+
+_TIFF = (".tif", ".tiff")
 
 
 def wetting_of(solver: Solver) -> WettingDrying | None:
@@ -36,54 +42,64 @@ def wetting_of(solver: Solver) -> WettingDrying | None:
 
 
 class FloodMap(Callback):
-    """Keep the greatest depth at each node of each cell, looking after every step.
+    """Keep the worst that the water has done at each place, looking after every step.
 
-    `plot` and `sample` take it in place of a solver. Its fields are that ``depth``, and over a bed
-    also the ``level`` and the ``bed``.
+    `plot`, `sample` and `write_raster` take it in place of a solver. Its fields are the greatest
+    ``depth``, ``level`` and ``speed``, the time of ``arrival``, and the ``bed``. Where the depth
+    never exceeds ``threshold``, the speed is zero and the arrival NaN.
 
     Args:
-        path: A ``.pvtu`` file for ParaView, written at the end of each run. A restarted run
-            continues the map from the ``.npz`` file beside it.
+        path: A ``.tif`` file for a GIS, or a ``.pvtu`` file for ParaView, written at the end of
+            each run. A restarted run continues the map from the ``.npz`` file beside it. The
+            GeoTIFF has the bands depth, level, speed and arrival, with NODATA on dry land.
         every: Write at each multiple of this simulated time too, as you do checkpoints.
+        threshold: The depth above which water has arrived, and its speed counts.
+        like: The raster whose coordinate system and pixels a GeoTIFF gets, as for `write_raster`.
+            By default the bed, if that comes from `read_raster`.
 
     Attributes:
-        u: The greatest depth, a DG Function. It exists once a run has started.
+        u: The greatest depth at the nodes, a DG Function. It exists once a run has started.
         t: The time up to which the map holds.
     """
 
     def __init__(
-        self, path: str | os.PathLike[str] | None = None, *, every: float | None = None
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        every: float | None = None,
+        threshold: float = 1e-3,
+        like: Any = None,
     ) -> None:
         self.path = None if path is None else Path(path)
-        if self.path is not None and self.path.suffix != ".pvtu":
-            raise ValueError(f"The name of a flood map must end in .pvtu, unlike {self.path}.")
-        self._schedule = Schedule(every)
+        if self.path is not None and self.path.suffix.lower() not in (".pvtu", *_TIFF):
+            raise ValueError(f"The name of a flood map must end in .pvtu or .tif, unlike {path}.")
+        self._schedule, self._threshold = Schedule(every), positive_number("threshold", threshold)
+        self._like = like if like is None or isinstance(like, Raster) else read_raster(like)
         self.u: fem.Function | None = None
         self.t = math.nan
         self._solution: fem.Function | None = None
 
     def fields(self) -> dict[str, Expr]:
         """The map's fields by name."""
-        depth, bed = ufl.max_value(self.u, 0), SOLVER_BEDS.get(self._solution)
-        return {"depth": depth} | ({} if bed is None else {"level": depth + bed, "bed": bed})
+        return self._peaks.fields()
 
     def start(self, solver: Solver, t_end: float) -> None:
         """Begin the map, or continue it if the solver has a past."""
-        wetting = wetting_of(solver)
-        if wetting is None:
-            raise TypeError(f"A flood map needs a law that dries, not {type(solver.law).__name__}.")
+        problem = water_problem(solver, "A flood map")
+        bed = argument_of(solver.law, "bed")
+        self._grid = self._like or (bed if isinstance(bed, Raster) else None)
         if self.path is not None:
             with together(solver.mesh.comm):
                 self.path.parent.mkdir(parents=True, exist_ok=True)
+                if self.path.suffix.lower() in _TIFF:  # Not only once the run is over.
+                    check_raster_output(solver.mesh)
         if self.u is None or self._solution is not solver.u or not same_time(self.t, solver.t):
-            self._solution, self._cells = solver.u, owned_cells(solver.mesh)
-            self.mesh = solver.mesh
-            space = fem.functionspace(solver.mesh, ("DG", max(solver.degree, 1)))
-            self.u = fem.Function(space, name="greatest depth")
-            self._at_nodes = wetting.cells.basis.values(interpolation_points(space)).T
-            self._values = self.u.x.array.reshape(-1, self._at_nodes.shape[1])[: len(self._cells)]
+            self._solution, self.mesh = solver.u, solver.mesh
+            self._peaks = Peaks(problem.wetting, self._threshold)
+            self.u = self._peaks.functions["depth"]
             if solver.steps:
                 self._resume(solver)
+        problem.follow(solver.u)
         self._look(solver)
 
     def next_time(self, solver: Solver) -> float:
@@ -91,7 +107,7 @@ class FloodMap(Callback):
         return self._schedule.after(solver.t)
 
     def after_step(self, solver: Solver) -> None:
-        """Raise the map to the present depth."""
+        """Raise the map to the present state."""
         self._look(solver)
         if self._schedule.includes(solver.t):
             self._write(solver)
@@ -104,44 +120,59 @@ class FloodMap(Callback):
             self._write(solver)
 
     def _look(self, solver: Solver) -> None:
-        wetting, owned = wetting_of(solver), slice(len(self._cells))
+        wetting = wetting_of(solver)
         assert wetting is not None
-        count = wetting.cells.num_components
-        modes = solver.u.x.array[::count].reshape(-1, len(self._at_nodes))[owned].copy()
-        depth = modes @ self._at_nodes
-        if wetting.bed is not None:
-            wetting.find_levels(solver.u.x.array)
-            pools = wetting.pools(self._cells)
-            bed = wetting.bed.modes[pools.rows] @ self._at_nodes
-            depth[pools.rows] = pools.shown(depth[pools.rows], bed)[0]
-        np.maximum(self._values, depth, out=self._values)
+        self._peaks.look(wetting, solver.u, solver.t)
         self.t = solver.t
 
     def _write(self, solver: Solver) -> None:
         if self.path is None:
             return
-        mesh, fields = solver.mesh, {name: Field(e) for name, e in self.fields().items()}
-        parts = mesh.comm.gather((cell_numbers(mesh), self._values))
+        mesh, fields = solver.mesh, self.fields()
+        parts = mesh.comm.gather((cell_numbers(mesh), *self._peaks.rows.values()))
         with together(mesh.comm):
             if parts is not None:
-                numbers, values = map(np.concatenate, zip(*parts, strict=True))
-                np.savez(content := io.BytesIO(), t=self.t, depth=values[np.argsort(numbers)])
+                numbers, *values = map(np.concatenate, zip(*parts, strict=True))
+                order, content = np.argsort(numbers), io.BytesIO()
+                kept: Any = {
+                    name: v[order] for name, v in zip(self._peaks.rows, values, strict=True)
+                }
+                np.savez(content, t=self.t, **kept)
                 replace_file(self.path.with_suffix(".npz"), content.getvalue())
-        _vtk.write_frame(self.path, mesh, fields, _vtk.exact_degree(mesh, fields))
+        if self.path.suffix.lower() in _TIFF:
+            wet, names = fields["depth"] > self._threshold, ("depth", "level", "speed", "arrival")
+            write_raster(
+                self, self.path, {n: ufl.conditional(wet, fields[n], math.nan) for n in names}
+            )
+        else:
+            shown = {name: Field(e) for name, e in fields.items()}
+            _vtk.write_frame(self.path, mesh, shown, _vtk.exact_degree(mesh, shown))
 
     def _resume(self, solver: Solver) -> None:
-        """Read the map of the run that the solver continues, and say if it ends at another time."""
-        mesh, t = solver.mesh, None
-        numbers = cell_numbers(mesh)
-        shape = (mesh.topology.index_map(mesh.topology.dim).size_global, self._values.shape[1])
+        """Read the map of the run that the solver continues, and say what it lacks."""
+        mesh, rows, saved = solver.mesh, self._peaks.rows, {}
+        numbers, total = cell_numbers(mesh), mesh.topology.index_map(mesh.topology.dim).size_global
         with together(mesh.comm):
             if self.path is not None and self.path.with_suffix(".npz").exists():
-                t, depth = _read(self.path.with_suffix(".npz"), shape)
-                self._values[:] = depth[numbers]
-        if mesh.comm.rank == 0 and t is None:
-            logger.warning("The flood map starts at t = %g, and knows nothing earlier.", solver.t)
-        elif mesh.comm.rank == 0 and t is not None and not same_time(t, solver.t):
-            logger.warning(
+                shapes = {name: (total, values.shape[1]) for name, values in rows.items()}
+                saved = _read(self.path.with_suffix(".npz"), shapes)
+        warn = logger.warning if mesh.comm.rank == 0 else logger.debug
+        if not saved:
+            warn("The flood map starts at t = %g, and knows nothing earlier.", solver.t)
+            return
+        t = float(saved.pop("t"))
+        if len(saved) == len(rows):
+            for name, values in rows.items():
+                values[:] = saved[name][numbers]
+        else:
+            self._peaks.start_from_depth(saved["depth"][numbers], t)
+            warn(
+                "The flood map is from an earlier release, and holds only depths. Speeds count "
+                "from t = %g, which is also given as the arrival wherever water had come by then.",
+                t,
+            )
+        if not same_time(t, solver.t):
+            warn(
                 "The flood map was written at t = %g, and the run resumes at %g. It %s the time "
                 "between. Give FloodMap and Checkpoints the same `every`.",
                 *(t, solver.t, "misses" if t < solver.t else "keeps the earlier run's depths for"),
@@ -155,6 +186,7 @@ class FloodView(View):
         if source.u is None:
             raise ValueError("The flood map is empty. Pass it to Solver.run among the callbacks.")
         super().__init__(source)
+        self.grid = source._grid
 
     def fields(self) -> dict[str, Expr]:
         """See `View`."""
@@ -162,16 +194,19 @@ class FloodView(View):
 
     def title(self, field: str) -> str | None:
         """See `View`."""
-        return None if field == "bed" else f"greatest {field} up to t = {self.t:.4g}"
+        what = "time of" if field == "arrival" else "greatest"
+        return None if field == "bed" else f"{what} {field} up to t = {self.t:.4g}"
 
 
-def _read(path: Path, shape: tuple[int, int]) -> tuple[float, NDArray]:
+def _read(path: Path, shapes: dict[str, tuple[int, int]]) -> dict[str, NDArray]:
+    """The time and the arrays. Early releases saved only the depth."""
     cure = "Move it away, or give the flood map another name."
     try:
-        with np.load(path) as saved:
-            t, depth = float(saved["t"]), saved["depth"]
+        with np.load(path) as file:
+            saved = {name: file[name] for name in (shapes if "pool" in file else ["depth"])}
+            t = np.array(float(file["t"]))
     except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
         raise ValueError(f"{path} is damaged or is no flood map ({error}). {cure}") from None
-    if depth.shape != shape:
+    if any(values.shape != shapes[name] for name, values in saved.items()):
         raise ValueError(f"{path} is the flood map of another mesh or degree. {cure}")
-    return t, depth
+    return saved | {"t": t}

@@ -4,8 +4,11 @@ A facet has a sill if the levee crosses the path from its midpoint to the centre
 it. Water that gets from one side of the line to the other must take such a path, so none leaks.
 """
 
-from itertools import pairwise
+import logging
+from collections.abc import Iterator
 from typing import Any
+
+from mpi4py import MPI
 
 import basix
 import basix.ufl
@@ -14,9 +17,11 @@ from dolfinx import fem
 
 from oedg_fenicsx._collective import format_point
 from oedg_fenicsx.meshes import reference
-from oedg_fenicsx.meshes.geometry import Geometry
+from oedg_fenicsx.meshes.geometry import Cells, Geometry
 from oedg_fenicsx.meshes.reference import Floats
 from oedg_fenicsx.physics.symbols import Fixed
+
+logger = logging.getLogger("oedg_fenicsx")
 
 
 def checked_levees(levees: Any) -> list[Floats]:
@@ -35,30 +40,65 @@ def checked_levees(levees: Any) -> list[Floats]:
     return lines
 
 
+class Paths:
+    """Those from the centre of each cell to the midpoints of its facets. Collective."""
+
+    def __init__(self, geometry: Geometry) -> None:
+        self._every = every = np.arange(geometry.num_cells, dtype=np.int32)
+        centres, midpoints = geometry.centres(every), reference.facet_midpoints(geometry.cell)
+        self._paths = geometry.positions(every, midpoints) - centres[:, None]
+        self._reach = 2 * np.abs(self._paths).max(axis=(1, 2), initial=0)
+        # A line along the mesh's own would touch paths on both sides, so all are shifted a bit.
+        smallest = geometry.mesh.comm.allreduce(self._reach.min(initial=np.inf), op=MPI.MIN)
+        self._centres = centres + 1e-5 * smallest * np.array([0.8, 0.37])[: geometry.dim]
+
+    def near(self, line: Floats, cells: Cells | None = None) -> Cells:
+        """Those of some cells, by default of all, that may touch the box around some points."""
+        cells = self._every if cells is None else cells
+        x = self._centres[cells]
+        gaps = np.maximum(line.min(axis=0) - x, x - line.max(axis=0))
+        return cells[gaps.max(axis=1) <= self._reach[cells]]
+
+    def crossings(self, line: Floats) -> Iterator[tuple[Cells, Floats, Floats]]:
+        """Where a line, of shape (n, d), crosses paths.
+
+        Yields:
+            For each segment, the cells near it. For their paths, shape (C, F): where on the line
+            they are crossed, from 0 to n - 1; and 1 if towards its right, -1 if towards its left,
+            or 0 if they are not.
+        """
+        around = self.near(line)
+        for i in range(max(len(line) - 1, 1)):
+            cells = self.near(line[i : i + 2], around)
+            offset, path = line[i] - self._centres[cells, None], self._paths[cells]
+            with np.errstate(divide="ignore", invalid="ignore"):  # s path = offset + r segment
+                if line.shape[1] == 1:
+                    turn, s, r = path[..., 0], (offset / path)[..., 0], 0 * path[..., 0]
+                else:
+                    turn = _cross(path, segment := line[i + 1] - line[i])
+                    s, r = _cross(offset, segment) / turn, _cross(offset, path) / turn
+            hit = (s >= 0) & (s < 1) & (r >= 0) & (r < 1)
+            yield cells, i + np.where(hit, r, 0), hit * np.sign(turn)
+
+
 def facet_crests(geometry: Geometry, levees: list[Floats]) -> Floats:
     """The crest on each facet of each cell, or minus infinity; shape (cells, F). Collective."""
-    every = np.arange(geometry.num_cells, dtype=np.int32)
-    centres = geometry.centres(every)
-    paths = geometry.positions(every, reference.facet_midpoints(geometry.cell)) - centres[:, None]
-    reach = 2 * np.abs(paths).max(axis=(1, 2), initial=0)
-    # A levee along the mesh's own lines would touch paths on both sides, so all are shifted a bit.
-    smallest = min(geometry.mesh.comm.allgather(reach.min(initial=np.inf)))
-    centres += 1e-6 * smallest * np.array([0.8, 0.37])[: geometry.dim]
-    crests = np.full(paths.shape[:2], -np.inf)
+    paths = Paths(geometry)
+    crests = np.full((geometry.num_cells, len(reference.facet_vertices(geometry.cell))), -np.inf)
+    if any(line.shape[1] != geometry.dim + 1 for line in levees):
+        raise ValueError(f"In {geometry.dim}D, a levee's point has {geometry.dim + 1} numbers.")
+    if geometry.dim == 1:
+        levees = [point[None] for line in levees for point in line]
     for line in levees:
-        if line.shape[1] != geometry.dim + 1:
-            raise ValueError(f"In {geometry.dim}D, a levee's point has {geometry.dim + 1} numbers.")
-        around = _near(every, centres, reach, line)
-        for start, end in pairwise(line) if geometry.dim == 2 else zip(line, line, strict=True):
-            near = _near(around, centres, reach, np.array([start, end]))
-            height = _crossing(start[:-1] - centres[near, None], paths[near], start, end)
-            crests[near] = np.maximum(crests[near], height)
-        low, high = line[:, :-1].min(axis=0), line[:, :-1].max(axis=0)
-        if not any(geometry.mesh.comm.allgather(len(around) > 0)):
-            raise ValueError(
-                f"The levee between {format_point(low)} and {format_point(high)} is outside the "
-                "mesh. Give it in the mesh's coordinates, or leave it out."
-            )
+        points, heights = line[:, :-1], line[:, -1]
+        for cells, along, sign in paths.crossings(points):
+            crest = np.where(sign, np.interp(along, range(len(line)), heights), -np.inf)
+            crests[cells] = np.maximum(crests[cells], crest)
+        if (
+            not geometry.mesh.comm.allreduce(len(paths.near(points)))
+            and geometry.mesh.comm.rank == 0
+        ):
+            logger.warning("The levee from %s is outside the mesh.", format_point(points[0]))
     return crests
 
 
@@ -76,24 +116,6 @@ def on_facets(geometry: Geometry, facet_points: Floats, values: Floats) -> fem.F
     function = Fixed(fem.functionspace(geometry.mesh, element))
     function.x.array[:] = (np.repeat(values, count, axis=1) @ np.linalg.pinv(table).T).ravel()
     return function
-
-
-def _near(cells: np.ndarray, centres: Floats, reach: Floats, line: Floats) -> np.ndarray:
-    """Those of some cells that may touch the box around a line."""
-    low, high, x = line[:, :-1].min(axis=0), line[:, :-1].max(axis=0), centres[cells]
-    return cells[np.maximum(low - x, x - high).max(axis=1) <= reach[cells]]
-
-
-def _crossing(offset: Floats, path: Floats, start: Floats, end: Floats) -> Floats:
-    """The crest where s path = offset + r (end - start) with s and r in [0, 1], else -infinity."""
-    along = (end - start)[:-1]
-    with np.errstate(divide="ignore", invalid="ignore"):
-        if len(along) == 1:
-            s, r = (offset / path)[..., 0], np.zeros(path.shape[:2])
-        else:
-            s, r = (_cross(offset, side) / _cross(path, along) for side in (along, path))
-        hit = (s >= 0) & (s <= 1) & (r >= 0) & (r <= 1)
-        return np.where(hit, start[-1] + r * (end[-1] - start[-1]), -np.inf)
 
 
 def _cross(a: Floats, b: Floats) -> Floats:

@@ -1,5 +1,8 @@
 """The flood map, and pictures of dry land."""
 
+from mpi4py import MPI
+
+import dam_break
 import numpy as np
 import pytest
 import thacker
@@ -9,6 +12,7 @@ from small_runs import wave
 import oedg_fenicsx as oedg
 
 HALF = np.pi / thacker.frequency(1)  # Of a period.
+DEEP = dam_break.DEEP
 X = np.linspace(0, 4, 401)
 
 
@@ -69,3 +73,44 @@ def test_dry_land_is_drawn_as_land(tmp_path, cell):
     if cell == "triangle":
         solver.run(0.1, callbacks=[oedg.TimeSeries(tmp_path / "run.pvd")])
         assert earth(oedg.animate(tmp_path / "run.pvd", path, "level", width=400)) > 0.25
+
+
+def beach(level):
+    mesh = oedg.create_periodic_box(MPI.COMM_SELF, [0, 200], 10, periodic=False)
+    law = oedg.ShallowWater(bed=lambda x: 0.01 * x[0], manning=0.03)
+    bcs = [oedg.WaterLevel(lambda x: x[0] < 1, level), oedg.SlipWall(lambda x: x[0] > 1)]
+    return oedg.Solver(mesh, law, 1, law.still_water(0.5), bcs)
+
+
+def test_the_map_of_a_slow_tide_ends_at_its_high_water_line():
+    solver, flood = beach(oedg.Table([0, 11000, 16000], [0.5, 1.05, 0.8])), oedg.FloodMap()
+    solver.run(16000, callbacks=[flood])
+    x = np.linspace(0.5, 199.5, 200)
+    depth, level, arrival = (oedg.sample(flood, x, name) for name in ("depth", "level", "arrival"))
+    np.testing.assert_allclose(depth, np.maximum(1.05 - 0.01 * x, 0), atol=0.01)
+    np.testing.assert_allclose(level[x < 104], 1.05, atol=0.01)
+    np.testing.assert_allclose(arrival[60:100], 200 * (x[60:100] - 50), atol=100)
+    assert (arrival[100:104] > 10000).all() and (arrival[100:104] < 11000).all()
+    assert not arrival[x < 40].any() and np.isnan(arrival[x > 106]).all()
+
+
+def test_the_speed_and_the_arrival_of_a_dam_break():
+    solver, flood = dam_break.setup(100, 2, shallow=0), oedg.FloodMap(threshold=0.05 * DEEP)
+    solver.run(4, callbacks=[flood])
+    # In Ritter's solution, the depth is (2 c - x / t)^2 / 9 g, and the speed 2 (c + x / t) / 3.
+    sound, x = np.sqrt(9.81 * DEEP), np.array([30.0, 38.0, 45.0])
+    front = (2 - 3 * np.sqrt(0.05)) * sound
+    arrival, speed = (oedg.sample(flood, x, name) for name in ("arrival", "speed"))
+    np.testing.assert_allclose(arrival, x / front, atol=0.1)
+    np.testing.assert_allclose(speed, 2 / 3 * (sound + front), rtol=0.06)
+
+
+def test_a_map_of_an_earlier_release_resumes(tmp_path, caplog):
+    solver = beach(0.5)
+    solver.run(5)
+    old = np.zeros((10, 2))
+    old[:7] = 2 - np.arange(14).reshape(7, 2) / 100  # Only the time and the depth at the nodes.
+    np.savez(tmp_path / "flood.npz", t=5.0, depth=old)
+    solver.run(6, callbacks=[flood := oedg.FloodMap(tmp_path / "flood.pvtu")])
+    np.testing.assert_array_equal(np.load(tmp_path / "flood.npz")["depth"], old)
+    assert oedg.sample(flood, 10.0, "depth") == pytest.approx(1.995) and "earlier" in caplog.text

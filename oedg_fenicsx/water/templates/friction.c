@@ -35,18 +35,20 @@ INLINE vec backward_euler(const struct filter *filter, int batch, const vec *mea
 INLINE vec at_end_of_step(const struct filter *filter, int batch, const vec *mean, vec theta) {
   const struct wetting *s = &filter->wetting;
   const vec *start = s->start + (ptrdiff_t)batch * N, *impulse = s->impulse + (ptrdiff_t)batch * N;
-  vec unslowed[N], change[N], before[N];
+  vec unslowed[N], change[N], before[N], along = splat(0);
   mask slowed = theta < 1;
   UNROLL FOR(c, N) {
     unslowed[c] = mean[c] + impulse[c], change[c] = unslowed[c] - start[c];
     before[c] = MOVING[c] ? start[c] : mean[c];
     slowed |= impulse[c] != 0;
+    if (MOVING[c]) along += mean[c] * unslowed[c];
   }
   const vec q0 = root(momentum_squared(start)), share = q0 / (q0 + root(momentum_squared(change)));
   const vec stiff = larger(drag_at(filter, batch, before, splat(1)) - s->explicit_rate, splat(0));
   const vec kept = root(momentum_squared(mean) / momentum_squared(unslowed));
   const vec factor = (1 - share) / theta + share * kept * (1 + local_step(filter, batch, s->dt) * stiff);
-  return choose(slowed & (factor * theta > 1) & (factor < INFINITY), 1 / factor, theta);
+  theta = choose(slowed & (factor * theta > 1) & (factor < INFINITY), 1 / factor, theta);
+  return choose(slowed & (along < 0), -theta, theta); /* as after a scheme's negative weight */
 }
 
 /* The factor by which stiff friction slows a stage. What it takes is noted for the step's end. */
