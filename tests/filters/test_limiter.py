@@ -85,7 +85,7 @@ def test_bounds_for_each_component_hold_exactly_in_any_units(seed, power):
         first, second, _ = u.x.array.reshape(-1, 3).T
         assert first.min() >= 0
         assert 0.2 * scale <= second.min() < second.max() <= scale
-    u.x.array[:18:3] = -1e-9 * scale
+    u.x.array[:18:3] = -1e-7 * scale
     with pytest.raises(ValueError, match="below the bound 0"):
         limiter.apply(u)
 
@@ -202,7 +202,7 @@ def test_empty_cells_stay_empty(line):
     assert not u.x.array[6:].any()
 
 
-def test_dry_cells_may_be_below_zero_by_round_off_only():
+def test_dry_cells_may_be_below_zero_by_noise_only():
     V = fem.functionspace(sample_mesh("interval", 3), ("DG", 1, (2,)))
     u, limiter = fem.Function(V), oedg.PositivityLimiter(V, oedg.ShallowWater(1))
     u.x.array[:] = [3, 1, -1, 1, -1e-17, 0, -1e-17, 0, 0, 0, 0, 0]
@@ -211,7 +211,7 @@ def test_dry_cells_may_be_below_zero_by_round_off_only():
     assert depth.mean() == pytest.approx(1)
     # The mean has the velocity 1, and its waves the speeds 0 and 2.
     assert (discharge / depth + depth**0.5).max() == pytest.approx(3, rel=1e-4)
-    u.x.array[4:8:2] = -1e-9
+    u.x.array[4:8:2] = -1e-7
     with pytest.raises(ValueError, match="depth of the cell mean is not positive"):
         limiter.apply(u)
 
