@@ -26,7 +26,7 @@ from oedg_fenicsx.physics.conditions import BoundaryCondition
 from oedg_fenicsx.physics.fluxes import NumericalFlux, flux_llf
 from oedg_fenicsx.physics.law import ConservationLaw
 from oedg_fenicsx.solver.parts import Parts, Settings
-from oedg_fenicsx.spatial.discretisation import choose_basis
+from oedg_fenicsx.spatial.discretisation import choose_basis, has_empty_regions
 from oedg_fenicsx.spatial.mass import cell_means, volumes_and_means
 from oedg_fenicsx.spatial.projection import initial_data
 from oedg_fenicsx.steady.solve import Iteration, solve_steady
@@ -152,7 +152,7 @@ class Solver:
             bool(axisymmetric),
         )
 
-        sweep = Sweep(self.mesh, compact=getattr(law, "dries", False) is True)
+        sweep = Sweep(self.mesh, compact=has_empty_regions(law))
         basis = choose_basis(sweep.geometry, degree, space)
         data = initial_data(initial, sweep.geometry, basis)
         problem = settings.discretise(settings.cells(sweep, basis, data.num_components))

@@ -227,6 +227,9 @@ class Discretisation:
 # A kind of law may bring a subclass, with terms and treatments of its own.
 discretise = ByLaw(Discretisation)
 
+# Whether large parts of the domain may hold nothing, so that compact batches can be skipped.
+has_empty_regions = ByLaw(lambda law: False)
+
 
 def _quadrature_degrees(cells: Cellwise, asked: int | None) -> tuple[int, int]:
     """Degree 2k in cells and 2k + 1 on facets, or what it takes to keep a uniform flow uniform."""
