@@ -98,7 +98,7 @@ def trouble(s: _State) -> Floats:
     J = jump(0) + CONSTANTS["gradient_weight"] * s.facets.h / (s.k + 1) ** 2 * jump(1)
     S = s.variation.max(axis=1)
     flatter = np.minimum(S[:, None], S[s.facets.neighbour])
-    allowed = CONSTANTS["onset"] / s.k * (flatter + CONSTANTS["ripple"])
+    allowed = CONSTANTS["onset"] * (flatter + CONSTANTS["ripple"])
     return 1 - allowed / np.maximum(J, allowed)
 
 
@@ -148,7 +148,7 @@ def overshoot(s: _State) -> Floats:
     for group, c in enumerate(s.scalars, len(s.vectors)):
         for sign in (1 / s.unit[c], -1 / s.unit[c]):
             mean, step = sign * s.mean[:, c], sign * s.step[..., c]
-            slack = np.minimum(np.sqrt(2) * s.variation[s.facets.neighbour, group], abs(step))
+            slack = np.sqrt(2) * s.variation[s.facets.neighbour, group]
             room = np.minimum((step + slack).max(axis=1, initial=0), mean.max() - mean)
             excess = np.maximum(excess, (sign * deviation[..., c]).max(axis=1) - room)
     return excess / (peak + CONSTANTS["ripple"])

@@ -173,7 +173,7 @@ INLINE vec overshoot(const struct filter *filter, const struct patch *patch, con
     vec above = splat(0), below = splat(0);
     UNROLL FOR(f, FACETS) {
       const vec step = patch->step[f][c];
-      const vec slack = smaller(M_SQRT2 * patch->beside[f][OF_GROUPS + GROUP[c]], magnitude(step));
+      const vec slack = M_SQRT2 * patch->beside[f][OF_GROUPS + GROUP[c]];
       above = larger(above, slack + step), below = larger(below, slack - step);
     }
     const vec mean = patch->own[MEANS + c];
@@ -215,7 +215,7 @@ INLINE int find_damping(const struct filter *filter, ptrdiff_t batch, struct acr
   mask troubled = {0};
   FOR(f, FACETS) {
     jump[f] = jump_across(filter, batch, f, across + f);
-    allowed[f] = constant[ONSET] / DEGREE * (across[f].flatter + constant[RIPPLE]);
+    allowed[f] = constant[ONSET] * (across[f].flatter + constant[RIPPLE]);
     troubled |= jump[f] > allowed[f];
   }
   if (!any(troubled)) return 0;
