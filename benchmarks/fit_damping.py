@@ -23,7 +23,7 @@ TRAINING = {
     "Young front": (24, 4e5),
     "Old front": (10, 2e6),
     "Burgers' shock": (20, 1e6),
-    "Shock tube": (20, 3e6),
+    "Shock tube": (26, 5e6),
     "Contact in a gas": (6, 5e6),
     "Shear layer": (3, 2e7),
 }
