@@ -2,6 +2,8 @@
 
 A reservoir at 5 bar and 300 K feeds it, and it opens into 3.8 bar. The throat fixes the flow of
 mass, and the back pressure fixes the shock. The nozzle is slender, so quasi-1D theory gives both.
+
+The start from rest is run in time, and Newton's method then finds the steady state.
 """
 
 import numpy as np
@@ -15,7 +17,7 @@ import oedg_fenicsx as oedg
 AIR = oedg.Euler(gamma=1.4, gas_constant=287.05)
 PRESSURE, TEMPERATURE, BACK_PRESSURE = 5e5, 300.0, 3.8e5
 THROAT, INLET, OUTLET = 0.02, -0.15, 0.2  # The throat's radius or half height, and the ends.
-T_END = 0.012
+T_START, T_END = 0.005, 0.015  # By then the shock has formed, and has all but come to rest.
 
 
 def setup(
@@ -45,7 +47,15 @@ def setup(
     still = AIR.from_primitive(PRESSURE / (AIR.gas_constant * TEMPERATURE), [0, 0], PRESSURE)
     mesh = geometry_mesh("nozzle", resolution, cell)
     return oedg.Solver(
-        mesh, AIR, degree, still, bcs, backend=backend, sharp=sharp, axisymmetric=axisymmetric
+        mesh,
+        AIR,
+        degree,
+        still,
+        bcs,
+        backend=backend,
+        sharp=sharp,
+        axisymmetric=axisymmetric,
+        numerical_flux=oedg.flux_hll,
     )
 
 
@@ -84,15 +94,21 @@ def shock_position(solver: oedg.Solver, y: float) -> float:
     return float(points[mach > 1][-1, 0])
 
 
+def settle(solver: oedg.Solver) -> None:
+    """Go on from `T_START` to the steady state."""
+    try:
+        solver.solve_steady(max_iterations=40)
+    except oedg.ConvergenceError:  # As on coarse triangles.
+        report(f"Newton's method did not converge, so the run goes on to t = {T_END} s.")
+        solver.run(T_END)
+
+
 if __name__ == "__main__":
     options = parse_options(setup)
     solver, round_ = setup(**options.problem), options.problem["axisymmetric"]
-    run(
-        solver,
-        T_END,
-        options,
-        callbacks=[oedg.Flows("outlet", options.output / "flow.csv", every=1e-4)],
-    )
+    history = oedg.Flows("outlet", options.output / "flow.csv", every=1e-4)
+    run(solver, T_START, options, callbacks=[history])
+    settle(solver)
 
     exact = choked_flow(round_)
     for name, sign in [("inlet", -1), ("outlet", 1)]:

@@ -25,12 +25,13 @@ def test_the_theory_is_that_of_the_tables():
 @slow
 @pytest.mark.parametrize("axisymmetric", [True, False])
 def test_the_nozzle_is_choked_and_its_shock_is_in_place(axisymmetric):
-    solver = nozzle.setup(resolution=2, axisymmetric=axisymmetric)
-    solver.run(nozzle.T_END)
+    solver = nozzle.setup(resolution=4, axisymmetric=axisymmetric)
+    solver.run(nozzle.T_START)
+    nozzle.settle(solver)
     exact = nozzle.choked_flow(axisymmetric)
     flows = [oedg.flow(solver, end)[0] for end in ("inlet", "outlet")]
     assert flows == approx([-exact, exact], rel=0.01)
-    half_a_cell = (nozzle.OUTLET - nozzle.INLET) / 60
+    half_a_cell = (nozzle.OUTLET - nozzle.INLET) / 120
     place = nozzle.shock_position(solver, 0.01)
     assert place == approx(nozzle.exact_shock(axisymmetric), abs=half_a_cell)
 
