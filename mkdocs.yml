@@ -33,6 +33,7 @@ nav:
   - viscous.md
   - steady.md
   - floods.md
+  - data.md
   - meshes.md
   - boundaries.md
   - output.md

@@ -48,6 +48,10 @@ class View:
         """Those that can be asked for besides."""
         return {}
 
+    def drawn(self, field: FieldLike) -> FieldLike:
+        """What a picture of a field shows under any overlay."""
+        return field
+
     def title(self, field: str) -> str | None:
         """The heading of a picture, if not the usual one."""
         return None

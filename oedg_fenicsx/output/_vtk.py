@@ -43,21 +43,22 @@ def write_frame(
         mesh: The mesh.
         fields: The point fields.
         degree: The degree of the Lagrange cells. No two cells share a point, so jumps stay.
-        dtype: The type of coordinates and values.
+        dtype: The type of values, and of coordinates unless they are far away, as on a map.
         cells: The cells to write; by default all that this rank owns.
     """
     comm = mesh.comm
     cells = owned_cells(mesh) if cells is None else cells
     piece = path.with_name(f"{path.stem}_{comm.rank}.vtu")
+    point_type = dtype if dtype == "<f8" or _is_near_origin(mesh) else "<f8"
     with together(comm):
         if len(cells):
-            _write_piece(piece, mesh, fields, degree, dtype, cells)
+            _write_piece(piece, mesh, fields, degree, (point_type, dtype), cells)
     names = comm.gather(piece.name if len(cells) else None)
     with together(comm):
         if names is not None:
             root = _root("PUnstructuredGrid")
             grid = SubElement(root, "PUnstructuredGrid", GhostLevel="0")
-            _declare(SubElement(grid, "PPoints"), "PDataArray", "Points", dtype, 3)
+            _declare(SubElement(grid, "PPoints"), "PDataArray", "Points", point_type, 3)
             data = SubElement(grid, "PPointData")
             for name, field in fields.items():
                 _declare(data, "PDataArray", name, dtype, _width(mesh, field))
@@ -91,8 +92,21 @@ def field_names(path: Path) -> list[str]:
     return [entry.attrib["Name"] for entry in ElementTree.parse(path).findall(".//PPointData/*")]
 
 
+def _is_near_origin(mesh: Mesh) -> bool:
+    """Whether single precision is as good for its points as for values. Collective."""
+    x = mesh.geometry.x
+    corners = mesh.comm.allgather(np.array([x, -x]).max(axis=1, initial=-np.inf))
+    high, minus_low = np.max(corners, axis=0)
+    return max(high.max(), minus_low.max()) <= 4 * (high + minus_low).max()
+
+
 def _write_piece(
-    path: Path, mesh: Mesh, fields: dict[str, Field], degree: int, dtype: str, cells: NDArray
+    path: Path,
+    mesh: Mesh,
+    fields: dict[str, Field],
+    degree: int,
+    types: tuple[str, str],
+    cells: NDArray,
 ) -> None:
     """Write one ``.vtu`` file. All sizes are known beforehand, so it is filled chunk by chunk."""
     nodes = _lagrange_nodes(mesh, degree)
@@ -102,11 +116,11 @@ def _write_piece(
     kind = dolfinx.cpp.io.get_vtk_cell_type(mesh.topology.cell_type, mesh.topology.dim)
     # Section, name, type, components, and tuples for each cell.
     arrays = [
-        ("Points", "Points", dtype, 3, count),
+        ("Points", "Points", types[0], 3, count),
         ("Cells", "connectivity", index, 1, count),
         ("Cells", "offsets", index, 1, 1),
         ("Cells", "types", "u1", 1, 1),
-        *(("PointData", name, dtype, _width(mesh, f), count) for name, f in fields.items()),
+        *(("PointData", name, types[1], _width(mesh, f), count) for name, f in fields.items()),
     ]
 
     root = _root("UnstructuredGrid")

@@ -86,7 +86,7 @@ def plot(
     comm, dim, view = mesh.comm, mesh.topology.dim, view_of(source)
     if field is None:
         field = next(iter(view.fields()))
-    chosen = one_field(source, field)
+    chosen = one_field(source, view.drawn(field))
     name = field if isinstance(field, str) else field.name if hasattr(field, "name") else "value"
     if name == "schlieren" and style == "colour" and cmap == "viridis":
         cmap = "gray_r"

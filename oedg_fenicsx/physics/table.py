@@ -104,13 +104,19 @@ class Table:
         values = [self._at(column, np.asarray(t, dtype=float)) for column in columns]
         return values[0] if self.values.ndim == 1 else np.array(values)
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        if not name.startswith("_") and hasattr(self, name):
+            raise AttributeError("A Table cannot be changed. Make a new one.")
+        super().__setattr__(name, value)
+
     def __repr__(self) -> str:
         return f"<Table of {len(self.times)} rows, t = {self.times[0]:g} to {self.times[-1]:g}>"
 
     def _at(self, column: int, t: Any) -> Any:
-        row = np.maximum(self.times.searchsorted(t, side="right") - 1, 0)
+        most = max if isinstance(t, float) else np.maximum  # Each stage asks for one time.
+        row = most(self.times.searchsorted(t, side="right") - 1, 0)
         value = self.values[row] if self.values.ndim == 1 else self.values[row, column]
-        return value + self._slopes[row, column] * np.maximum(t - self.times[row], 0)
+        return value + self._slopes[row, column] * most(t - self.times[row], 0)
 
     def _reading(self, column: int, argument: Expr) -> Reading:
         if not uniform_parts([argument]).get(argument):

@@ -16,6 +16,7 @@ _DEPTH = 8
 _SAMPLE = 2**15
 _FOREIGN = {"dolfinx", "ufl", "basix", "mpi4py", "petsc4py", "matplotlib", "pyvista", "h5py"}
 _OURS_TO_CHANGE = ("oedg_fenicsx.solver", "oedg_fenicsx.output")
+_UNCHANGING = ("oedg_fenicsx.physics.table", "oedg_fenicsx.meshes.raster")
 _MISSING = object()
 
 
@@ -110,7 +111,9 @@ def _is_foreign(item: object) -> bool:
     if isinstance(item, Expr | ModuleType | type | np.ndarray | Number):
         return True
     foreign = package in _FOREIGN or package in sys.stdlib_module_names - {"abc"}
-    return (foreign and not isinstance(item, SimpleNamespace)) or module.startswith(_OURS_TO_CHANGE)
+    return (foreign and not isinstance(item, SimpleNamespace)) or module.startswith(
+        _OURS_TO_CHANGE + _UNCHANGING
+    )
 
 
 def _equal(now: object, then: object) -> bool:

@@ -29,9 +29,10 @@ def step_towards(
     """Take a step of `dt`, or a shorter one to `target` or to a break in the data. Collective."""
     t, remaining = integrator.t, target - integrator.t
     reach = min(remaining, dt * (1 + _STRETCH))
-    stop = integrator.parts.step.timeline.next_stop(t, reach, t_end, by_rule)
-    if stop < target - margin(t, reach):
-        integrator.advance_to(stop, by_rule)
+    close = margin(t, reach)
+    stop = integrator.parts.step.timeline.next_stop(t, reach + close, t_end, by_rule)
+    if stop < math.inf:  # Where the data change, the flow is not steady.
+        integrator.advance_to(stop if stop < target - close else target, by_rule)
         return
     if remaining > dt * (1 + _STRETCH):
         integrator.advance(dt, by_rule)

@@ -47,7 +47,8 @@ def continued_mean(
     """
     s, cells = problem.symbols, problem.cells
     assert s.rest is not None
-    level, fall = s.mean[0] - s.rest[0], 0
+    floor, rise = per_cell(cells.mesh, np.column_stack([bed.mean, bed.rise]))
+    depth, fall = ufl.max_value(s.mean[0] - s.rest[0] - floor, _TINY), 0
     if force is not None:
         flow = ufl.as_vector([s.mean[c] for c in vector])
         along = flow / ufl.sqrt(ufl.dot(flow, flow) + _TINY**2)
@@ -57,8 +58,10 @@ def continued_mean(
         slope = ufl.max_value(ufl.min_value(friction_slope, -ufl.dot(bed.slope, along)), 0)
         centres = cells.geometry.centres(np.arange(len(bed.mean), dtype=np.int32))
         fall = slope * ufl.dot(along, s.x - per_cell(cells.mesh, centres))
-    mean = ufl.as_vector([ufl.max_value(s.mean[0] - fall, 0), *components(s.mean)[1:]])
-    return ufl.conditional(ufl.lt(level, per_cell(cells.mesh, bed.mean + bed.rise)), s.u, mean)
+    # Over a sheet, the fall may be many times the depth. It must not make water, or any velocity.
+    outside = ufl.max_value(s.mean[0] - ufl.max_value(fall, -depth), 0)
+    carried = (ufl.min_value(2 * outside / depth, 1) * c for c in components(s.mean)[1:])
+    return ufl.conditional(ufl.lt(depth, rise), s.u, ufl.as_vector([outside, *carried]))
 
 
 def _weight(law: ConservationLaw, u: Expr, vector: list[int], along: Expr) -> Expr:

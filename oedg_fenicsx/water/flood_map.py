@@ -19,7 +19,7 @@ from oedg_fenicsx.checkpoints.blocks import cell_numbers
 from oedg_fenicsx.meshes.raster import Raster, read_raster
 from oedg_fenicsx.output import _vtk
 from oedg_fenicsx.output._evaluate import Field
-from oedg_fenicsx.output._fields import View
+from oedg_fenicsx.output._fields import FieldLike, View
 from oedg_fenicsx.output._files import replace_file
 from oedg_fenicsx.output.raster import check_raster_output, write_raster
 from oedg_fenicsx.solver.solution import Solution
@@ -191,6 +191,11 @@ class FloodView(View):
     def fields(self) -> dict[str, Expr]:
         """See `View`."""
         return self.source.fields()
+
+    def drawn(self, field: FieldLike) -> FieldLike:
+        """The arrival with no NaN, which would show at the edge of the land."""
+        is_arrival = isinstance(field, str) and field == "arrival"
+        return self.source._peaks.functions["arrival"] if is_arrival else field
 
     def title(self, field: str) -> str | None:
         """See `View`."""

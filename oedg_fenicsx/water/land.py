@@ -19,6 +19,8 @@ class Land:
         """See `Overlay`."""
         if isinstance(source, FloodMap):
             known = source.fields()
+            if field in ("arrival", "speed"):  # They are known only above the threshold.
+                known["depth"] -= source._threshold
         elif isinstance(source, Solver) and (wetting := wetting_of(source)):
             # Shown as a pool, a film is deeper in its cell's lowest corner. It is still land.
             stored = fem.Function(source.u.function_space, source.u.x)

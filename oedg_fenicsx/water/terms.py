@@ -3,7 +3,10 @@
 On a facet, only the water above the higher of the two beds takes part. That is the hydrostatic
 reconstruction of Audusse, Bouchut, Bristeau, Klein and Perthame (SIAM J. Sci. Comput. 25, 2004).
 Water that falls over a step also gains the force of its drop, as in Chen and Noelle (SIAM J. Numer.
-Anal. 55, 2017). For the level in partially wet cells, see wetting.py.
+Anal. 55, 2017). Water that runs into a step loses its momentum, by the square of the share of its
+depth that is blocked. Otherwise a film that a step holds on a slope would speed up for ever.
+
+For the level in partially wet cells, see wetting.py.
 """
 
 from collections.abc import Sequence
@@ -22,6 +25,7 @@ from oedg_fenicsx.physics.law import (
     components,
     flux_of,
     nonconservative_of,
+    normal_flux,
     with_methods,
 )
 from oedg_fenicsx.physics.symbols import expanded, normal_symbol
@@ -113,6 +117,14 @@ def _over_bed(
     ours, theirs = map(components, s.exchange(ufl.as_vector([floor, sill, *crests])))
     highest = [ufl.max_value(*pair) for pair in zip(ours[1:], theirs[1:], strict=True)]
     inner = s.average(out(s.outside, (ours[0], theirs[0]), *highest))
+
+    carried = normal_flux(water, s.u, s.n)
+    step = reduce(ufl.max_value, highest) - ours[1]
+    hits = ufl.And(ufl.gt(carried[0], 0), ufl.gt(s.u[0], _NOTHING))
+    blocked = ufl.conditional(hits, ufl.min_value(step / s.u[0], 1) ** 2, 0)
+    inner += s.average(
+        blocked * ufl.as_vector([carried[c] * m for c, m in enumerate(wetting.moving)])
+    )
     return Term(
         flux=flux_of(water, s.u),
         source=-s.at(product)(s.u, expanded(s.grad_u - s.grad_rest)),

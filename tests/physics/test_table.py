@@ -126,7 +126,11 @@ def test_past_its_ends_a_table_keeps_its_value_and_warns_once(caplog):
     solver = tank(oedg.Table([0, 10], [1, 3]))
     assert solver.step(25) == 10 and not caplog.text
     solver.run(20, dt=1)
-    assert content(solver) == approx(50) and caplog.text.count("keeps its last value") == 1
+    assert (
+        content(solver) == approx(50)
+        and len(caplog.records) == 1
+        and "keeps its last" in caplog.text
+    )
 
 
 def test_a_table_in_a_condition_and_across_a_restart(tmp_path, caplog):
