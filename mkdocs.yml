@@ -26,6 +26,7 @@ plugins:
             heading_level: 3
 nav:
   - index.md
+  - installing.md
   - choosing.md
   - filter.md
   - laws.md
