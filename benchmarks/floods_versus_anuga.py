@@ -92,7 +92,11 @@ def theirs(case: Case, python: str, algorithm: str, mode: str) -> tuple[NDArray,
         values = field(points) if callable(field) else np.full(points.shape[1], field)
         return values.reshape(len(triangles), -1).mean(axis=1)
 
-    given: dict[str, Any] = {"bed": means(law.bed), "manning": means(law.manning), "times": case.times}
+    given: dict[str, Any] = {
+        "bed": means(law.bed),
+        "manning": means(law.manning),
+        "times": case.times,
+    }
     given |= {"x": x - x.min(axis=0), "triangles": triangles, "gauges": case.gauges - x.min(axis=0)}
     if law.inlets:
         given |= {"inlet": means(law.inlets[0].where), "discharge": law.inlets[0].discharge}

@@ -83,7 +83,7 @@ def test_each_operator_gives_what_ffcx_gives(evaluate):
         expressions.append(ufl.conditional(e, a, -b) if isinstance(e, classes.Condition) else e)
     expressions.sort(key=str)
     plain = fem.Expression(ufl.as_vector(expressions), np.array([[0.5]]))
-    expected = plain.eval(u.function_space.mesh, np.arange(3, dtype=np.int32))[:, 0]
+    expected = plain.eval(u.function_space.mesh, np.arange(3, dtype=np.int32)).reshape(3, -1)
     np.testing.assert_allclose(evaluate(expressions, u), expected, rtol=1e-14)
 
 

@@ -90,7 +90,8 @@ def test_expressions_agree_with_dolfinx():
         ]
     )
     reference, cells = np.array([[0.2, 0.7]]), np.arange(7)
-    expected = fem.Expression(ufl.as_vector([*x, *expression]), reference).eval(mesh, cells)[:, 0]
+    expected = fem.Expression(ufl.as_vector([*x, *expression]), reference).eval(mesh, cells)
+    expected = expected.reshape(len(cells), -1)
     np.testing.assert_allclose(sample(u, expected[:, :2], expression), expected[:, 2:], atol=1e-9)
 
 

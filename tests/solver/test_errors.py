@@ -16,6 +16,7 @@ from sample_meshes import everywhere, sample_mesh
 from small_runs import refusal
 
 import oedg_fenicsx as oedg
+from oedg_fenicsx._compatibility import create_mesh
 
 GAS, AT_REST = oedg.Euler(), [1.0, 0.0, 0.0, 2.5]
 
@@ -47,8 +48,8 @@ def filter_refusals():
     parts = [basix.ufl.element(family, "triangle", 1) for family in ("DG", "P")]
     bare = dmesh.create_unit_square(comm, 4, 4, ghost_mode=dmesh.GhostMode.none)
     mine = slice(None if comm.rank == 0 else 0)
-    in_space = ufl.Mesh(basix.ufl.element("P", "triangle", 1, shape=(3,)))
-    surface = dmesh.create_mesh(comm, np.array([[0, 1, 2]])[mine], e=in_space, x=np.eye(3)[mine])
+    in_space = basix.ufl.element("P", "triangle", 1, shape=(3,))
+    surface = create_mesh(comm, np.array([[0, 1, 2]])[mine], in_space, np.eye(3)[mine])
     prisms = dmesh.create_unit_cube(comm, 2, 2, 2, dmesh.CellType.prism)
     near_corner = r"near x = \(0\.[6-9]\d*, 0\.[6-9]"
     return [
