@@ -1,7 +1,7 @@
 """Fit the constants of the sharp damping on random problems, starting from today's.
 
 It takes the seeds from 0 up, and skips the costly problems. accuracy.py judges on the seeds from
-1000 up. The result is rounded and written into oedg_fenicsx/filters/sharp.py by hand.
+1000 up. The constants stand in oedg_fenicsx/filters/sharp.py, which this does not change.
 """
 
 import argparse

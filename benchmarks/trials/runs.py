@@ -33,7 +33,7 @@ class Run:
         self._problem, cells = problem, problem.cells
         damping: dict[str, Any] = {"anisotropic": cells.shape == "stretched"}
         damping["sharp"] = sharp is not False
-        options = damping | {"oe": sharp is not None}
+        options: dict[str, Any] = damping | {"oe": sharp is not None}
         if problem.host:  # The solver then lends only its DG operator.
             options = {"oe": False, "sharp": False}
         self.solver = solver = oedg.Solver(
@@ -90,7 +90,7 @@ class _HostCode:
         )
         self.filter = oedg.OEFilter(V, **told, **damping)
         self._limiter = oedg.PositivityLimiter(V, law) if gas else None
-        self._step = self._explicit_step
+        self._step: Callable[[float], None] = self._explicit_step
         if not host.scheme.startswith("SSPRK3"):
             self._step = self._implicit_stepper(0.5 if host.scheme == "Crank-Nicolson" else 1.0)
 

@@ -42,7 +42,7 @@ def _front(rng: Generator, cells: Cells, crossed: list[float], *, between: bool 
     """
     n, length = {1: 60, 2: 24, 3: 10}[cells.dim], 2 if between else 1
     velocity, offset = _drift(rng, cells, length)
-    radius, norm = rng.uniform(0.2, 0.3), rng.choice([2, np.inf])
+    radius, norm = rng.uniform(0.2, 0.3), float(rng.choice([2, np.inf]))
     low, height = rng.uniform(-1, 1), rng.choice([-1, 1]) * 10 ** rng.uniform(-2, 2)
 
     def field(x: NDArray, t: float = 0) -> NDArray:
