@@ -40,6 +40,7 @@ from oedg_fenicsx.physics.symbols import expanded
 from oedg_fenicsx.spatial.discretisation import Discretisation
 
 FRONT_GAIN, FRONT_ONSET = 10.0, 0.05
+EARLY_ONSET = 0.003  # For FRONT_ONSET at the degrees on the way, where robustness is all.
 SHOCK_GAIN, SHOCK_ONSET = 20.0, 0.01
 
 # Between these squares of the Mach or Froude number, s rises from 0 to 1.
@@ -51,8 +52,9 @@ def damping_context(problem: Discretisation, pointwise: Pointwise) -> dict[str, 
     law, s, basis = problem.law, problem.symbols, problem.cells.basis
     u, jump, n = s.u, s.outside, s.n
     speed = magnitude(law.wave_speed(u, n))
-    state = ufl.variable(u)
-    change = ufl.diff(normal_flux(law, state, n), state) * jump
+    share = ufl.variable(s.opening)  # Any scalar will do, to differentiate along the jump.
+    change = ufl.diff(s.at(normal_flux(law, u, n))(u + share * jump), share)
+    change = ufl.replace(expanded(change), {s.opening: 0})
     if (product := nonconservative_of(law, u, s.steep(jump))) is not None:
         change += product
 

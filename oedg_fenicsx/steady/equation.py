@@ -66,6 +66,8 @@ class Equation:
 
     Attributes:
         damping: delta_K in the owned cells, at the last `survey`.
+        sizes: The components' sizes at that survey, which may be zero.
+        openings: The surface of each owned cell over twice its volume.
     """
 
     def __init__(
@@ -112,7 +114,7 @@ class Equation:
         self._inputs.refresh(self._kernel, "inputs")
         self._treating = False
         self._kernel.bind(survey=self._found)
-        rates_of_means = self.residual(u, 0)[:, 0] * self.cells.basis.constant
+        rates_of_means = self.residual(u, self.cells.basis.degree)[:, 0] * self.cells.basis.constant
         self._kernel.bind(survey=None)
         means, sizes = np.split(self._found[:, 2:], 2, axis=1)
         largest = np.stack([means, -means, sizes]).max(axis=1, initial=-np.inf)
@@ -186,12 +188,12 @@ class Equation:
         """r_K, raised where the means change faster than waves would have it, or none moves."""
         waves, own_sizes = self._found[:, 0], self._found[:, 2 + len(sizes) :]
         rates = np.maximum(waves, np.abs(changes / sizes).max(axis=1))
-        speeds = np.array([waves, rates]) / self._openings
+        speeds = np.array([waves, rates]) / self.openings
         fastest = np.max(self.comm.allgather(speeds.max(axis=1, initial=0)), axis=0)
         for vector in self._vectors:  # Friction stops a thin film at once.
             slowing = (-np.sign(means) * changes)[:, vector].max(axis=1)
             rates = np.maximum(rates, slowing / (own_sizes[:, vector].max(axis=1) + _TINY))
-        return np.maximum(rates, 0.01 * fastest[int(fastest[0] < _TINY)] * self._openings)
+        return np.maximum(rates, 0.01 * fastest[int(fastest[0] < _TINY)] * self.openings)
 
     def _treat_residual(self, u: Floats, residual: Floats, degree: int) -> None:
         """Take the limit in F with the solver's own treatments, about the present means."""
@@ -216,7 +218,7 @@ class Equation:
         self._found, self._shares = np.zeros((count, 2 + 2 * n)), np.ones(count)
         self._inverse_scales, owned = np.zeros(n), np.arange(count)
         openings = geometry.chords(owned)[1] / (2 * geometry.volumes[owned, None])
-        self._openings = openings.sum(axis=1)
+        self.openings = openings.sum(axis=1)
         self._kernel.bind(
             sweep=sweep.arrays(),
             mean_weights=cells.mean_weights,
@@ -226,6 +228,7 @@ class Equation:
             inverse_scales=self._inverse_scales,
             front_gain=damping.FRONT_GAIN * self._damped,
             front_onset=damping.FRONT_ONSET,
+            early_onset=damping.EARLY_ONSET,
             shock_gain=damping.SHOCK_GAIN * self._damped,
             shock_onset=damping.SHOCK_ONSET,
             records=aligned_zeros(sweep.num_records, facets, points * n + 3),

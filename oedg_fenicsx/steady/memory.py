@@ -17,8 +17,8 @@ def needed_bytes(cells: Cellwise) -> int:
     """For this rank's matrix and its factors, one colour's blocks, the means' level and vectors."""
     count, facets = cells.sweep.pairs.neighbour.shape
     n, size = cells.num_components, cells.num_components * cells.basis.size
-    blocks = (2 * (facets + 1) + 1) * size**2 + 4 * cells.basis.dim * facets * n**2
-    return 8 * count * (blocks + (KRYLOV_VECTORS + 25) * size)
+    blocks = (2 * (facets + 1) + 1) * size**2 + 12 * facets * n**2
+    return 8 * count * (blocks + (2 * KRYLOV_VECTORS + 30) * size)
 
 
 def free_bytes() -> float:

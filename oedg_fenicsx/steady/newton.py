@@ -3,12 +3,13 @@
 An iteration is one linearised backward Euler step, with each cell's own ``dt = cfl / r_K``. The CFL
 number grows while the linearisation holds, so that the steps become Newton's. SNES and TS do not
 fit here: each cell takes its own share of an update, and the unknowns change on the way.
+
+If that stalls, it starts again with shorter steps, and after that from explicit steps.
 """
 
 import logging
 import math
 from collections.abc import Generator, Iterator, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 from mpi4py import MPI
@@ -17,39 +18,23 @@ import numpy as np
 from dolfinx import fem
 
 from oedg_fenicsx.meshes.reference import Floats
+from oedg_fenicsx.steady.control import BOLD, CAUTIOUS, Control, Manner, Step
 from oedg_fenicsx.steady.equation import Equation
 from oedg_fenicsx.steady.graph import Graph
 from oedg_fenicsx.steady.jacobian import couplings
 from oedg_fenicsx.steady.linear import LinearSystem
+from oedg_fenicsx.steady.marching import march
 from oedg_fenicsx.steady.memory import require_memory
 from oedg_fenicsx.steady.totals import Totals
+from oedg_fenicsx.stepping.integrator import Integrator
 
 logger = logging.getLogger("oedg_fenicsx")
 
-ROUND_OFF = 1e-14  # No residual gets much below this.
+# A residual below the first is round-off. So is one below the second, if it falls no further.
+_ROUND_OFF, _NOISY = 1e-14, 1e-12
 _LARGEST_CHANGE = 0.5  # Of any coefficient in one iteration, for its component's size.
 _HALVINGS = 3
-_LEAST_CFL, _LARGEST_CFL = 0.01, 1e12
-
-
-@dataclass(frozen=True)
-class Manner:
-    """How boldly to iterate.
-
-    Attributes:
-        cfl: The first CFL number at degree 0. From a better state, it is 10 times that.
-        growth: Its factor after a step that went as the linearisation said.
-        slack: The factor by which a step may leave a larger residual than it found.
-    """
-
-    cfl: float
-    growth: float
-    slack: float
-
-
-# A shock moves by about a cell in each iteration, and raises the residual as it does. So demanding
-# a falling residual is slow, and is kept for when the bolder ways have failed.
-_MANNERS = Manner(60, 3, 2), Manner(6, 2, 1.3), Manner(0.5, 1.5, 1)
+_CROSSINGS = 4, 12, 32  # Of explicit steps, before each new try.
 
 
 class Newton:
@@ -61,8 +46,11 @@ class Newton:
         degree: The highest level of the modes that the last iteration solved for.
     """
 
-    def __init__(self, equation: Equation, u: fem.Function, options: Mapping[str, Any]) -> None:
-        self._equation, self._u, self._options = equation, u, options
+    def __init__(self, equation: Equation, integrator: Integrator, options: Mapping[str, Any]) -> None:
+        self._equation, self._integrator, self._options = equation, integrator, options
+        self._u = u = integrator.u
+        topology = equation.cells.mesh.topology
+        self._across = topology.index_map(topology.dim).size_global ** (1 / topology.dim)
         self._top = self.degree = equation.cells.basis.degree
         self.scales = equation.survey(u.x.array)
         self._least_sizes = equation.sizes
@@ -75,7 +63,7 @@ class Newton:
 
         That is a measure which needs no memory of how the state came about.
         """
-        if self.residual <= ROUND_OFF:
+        if self.residual <= _ROUND_OFF:
             return True
         flat = self._flattened()
         return self.residual <= tolerance * self._norm(self._evaluate(flat.x.array, self._top))
@@ -83,16 +71,27 @@ class Newton:
     def iterations(self, tolerance: float) -> Generator[bool, None, None]:
         """After each iteration, whether it has converged. They end when no way makes progress."""
         require_memory(self._equation.cells)
-        self._graph, start = Graph(self._equation.cells.sweep), self._u.x.array.copy()
-        attempts = [(0, manner) for manner in _MANNERS]
+        self._graph, self._tolerance = Graph(self._equation.cells.sweep), tolerance
+        u, start = self._u.x.array, self._u.x.array.copy()
         if highest := self._highest_level():
-            attempts.insert(0, (highest, _MANNERS[0]))
-        for lowest, manner in attempts:
-            self._u.x.array[:] = start
-            if lowest < highest:
-                self._u.x.array[:] = self._flattened().x.array
-            for self.degree in range(lowest, self._top + 1):  # noqa: B020
-                yield from self._at_one_degree(manner, tolerance)
+            yield from self._from_degree(highest, BOLD)
+        for manner in (BOLD, CAUTIOUS):
+            u[:] = start
+            if highest:
+                u[:] = self._flattened().x.array
+            yield from self._from_degree(0, manner)
+
+        # A wave crosses the mesh in about this many explicit steps. Each crossing is an iteration.
+        u[:], crossing = start, math.ceil(2 * (2 * self._top + 1) * self._across)
+        for crossings in _CROSSINGS:
+            for _ in range(crossings):
+                if not march(self._integrator, self._equation.openings, crossing):
+                    return
+                self._measure()
+                yield self._has_converged()
+            marched = u.copy()
+            yield from self._from_degree(self._top, BOLD)
+            u[:] = marched
 
     def worst_place(self) -> str:
         """Where the residual is largest."""
@@ -103,60 +102,65 @@ class Newton:
         mine = (sizes.max(), place(int(sizes.argmax()))) if len(sizes) else (-1, "")
         return max(self._equation.comm.allgather(mine))[1]
 
-    def _at_one_degree(self, manner: Manner, tolerance: float) -> Iterator[bool]:
+    def _from_degree(self, lowest: int, manner: Manner) -> Iterator[bool]:
+        for self.degree in range(lowest, self._top + 1):  # noqa: B020
+            yield from self._at_one_degree(manner)
+
+    def _at_one_degree(self, manner: Manner) -> Iterator[bool]:
         equation, u, last = self._equation, self._u.x.array, self.degree == self._top
         norm = self._measure()
         # Degree 0 has to settle the slow, global modes, which hardly show in the residual.
-        goal = max(norm * (0 if last else 1e-2 if self.degree else 1e-4), ROUND_OFF)
-        if not last and norm <= goal:
+        goal = 0 if last else max(norm * (1e-2 if self.degree else 1e-4), _NOISY)
+        if norm <= goal:
             return
-        cfl = manner.cfl * (10 if self.degree else 1)
+        # A front may have to cross the mesh, by about a cell in each iteration.
+        patience = 20 + self._across * (0.2 if self.degree else 2)
         order = self._graph.least_discarded_fill(couplings(equation, self._graph, u, self.scales))
+        control = Control(manner, self.degree)
         best, best_norm, waited = u.copy(), math.inf, 0
         with LinearSystem(
             equation, self._graph, self.degree, order, self._totals.weights, self._options
         ) as system:
-            while waited < self._patience():
-                system.linearise(u, self.scales)
-                if not (cfl := self._step(system, norm, cfl, manner)):
+            while waited < patience:
+                system.linearise(u, self.scales, afresh=control.rough)
+                if not self._step(system, norm, control):
                     break
-                norm = self._measure()
-                fallen = self.residual <= max(tolerance * self._first, ROUND_OFF)
-                yield fallen and self.is_steady(tolerance)
-                if not last and norm <= goal:
-                    return
-                waited += 1
+                norm, waited = self._measure(), waited + 1
                 if norm < 0.8 * best_norm:
                     best, best_norm, waited = u.copy(), norm, 0
+                yield self._has_converged() or (self.residual < _NOISY and waited > 2)
+                if norm <= goal:
+                    return
         u[:] = best
 
-    def _step(self, system: LinearSystem, norm: float, cfl: float, manner: Manner) -> float:
-        """Take a step, and return the next CFL number; or 0 if even short steps fail."""
+    def _has_converged(self) -> bool:
+        fallen = self.residual <= max(self._tolerance * self._first, _ROUND_OFF)
+        return fallen and self.is_steady(self._tolerance)
+
+    def _step(self, system: LinearSystem, norm: float, control: Control) -> bool:
+        """Take a step, unless even short ones fail."""
         equation, u, scales = self._equation, self._u.x.array, self.scales
         old, residual = u.copy(), self._evaluate(u, self.degree).copy()
-        while cfl >= _LEAST_CFL:
-            update, unsolved = system.solve(residual, cfl)
+        while True:
+            update, unsolved = system.solve(residual, control.cfl)
             with np.errstate(all="ignore"):
                 largest = np.abs(update / scales.sizes).max(axis=(1, 2))
                 cut = 1 / np.maximum(largest * equation.cells.basis.constant / _LARGEST_CHANGE, 1)
             for halvings in range(_HALVINGS + 1 if unsolved < 0.9 else 0):
                 shares = equation.advance(self._u, update * (cut / 2**halvings)[:, None, None])
                 if shares is not None:
-                    # What is left of the backward Euler step's own equation.
-                    change = equation.owned(u - old) * (scales.rates / cfl)[:, None, None]
+                    change = equation.owned(u - old) * (scales.rates / control.cfl)[:, None, None]
                     left = self._norm(self._evaluate(u, self.degree) - change) / norm
-                    if left < manner.slack:
+                    if left < control.slack:
                         share = equation.comm.allreduce((shares * cut).min(initial=1), op=MPI.MIN)
-                        logger.debug(
-                            "Degree %d, residual %.2e, cfl %.3g, %d linear iterations, "
-                            "%d halvings, least share %.2g, %.2g left.",
-                            *(self.degree, norm, cfl, system.iterations, halvings, share, left),
-                        )
-                        factor = _cfl_factor(manner, unsolved, halvings, share, left)
-                        return max(min(cfl * factor, _LARGEST_CFL), _LEAST_CFL)
+                        step = Step(system.iterations, unsolved, halvings, float(share), left)
+                        message = "Degree %d, residual %.2e, CFL number %.3g: %s"
+                        logger.debug(message, self.degree, norm, control.cfl, step)
+                        control.accept(step)
+                        return True
                 u[:] = old
-            cfl /= 5
-        return 0.0
+            if not control.refuse():
+                return False
 
     def _measure(self) -> float:
         """Bring the attributes up to date, and return the norm of F up to the present degree."""
@@ -175,12 +179,6 @@ class Newton:
 
     def _norm(self, residual: Floats) -> float:
         return self._equation.norm(self.scales.relative(residual))
-
-    def _patience(self) -> float:
-        """How many iterations may pass with no progress. A front may have to cross the mesh."""
-        topology = self._equation.cells.mesh.topology
-        across = topology.index_map(topology.dim).size_global ** (1 / topology.dim)
-        return 30 + across * (2 if self.degree == 0 else 0.2)
 
     def _flattened(self) -> fem.Function:
         """The state with only its means, and the slopes of any rest state."""
@@ -201,11 +199,3 @@ class Newton:
             level = equation.cells.basis.levels[used].max(initial=0)
             highest.append(equation.comm.allreduce(int(level), op=MPI.MAX))
         return min(highest)
-
-
-def _cfl_factor(manner: Manner, unsolved: float, halvings: int, share: float, left: float) -> float:
-    if unsolved > 0.3 or halvings > 1 or share < 0.1:
-        return 0.5
-    if halvings or share < 0.3:
-        return 0.8 if halvings else 1.0
-    return manner.growth if share == 1 and left < 0.7 else manner.growth**0.4

@@ -105,7 +105,7 @@ class _Solve:
         self._tolerance, self._most = float(tolerance), max_iterations or math.inf
         options = {name.lstrip("-"): value for name, value in (petsc_options or {}).items()}
         integrator.parts.problem.t.value = integrator.t
-        self._newton = Newton(equation, integrator.u, options)
+        self._newton = Newton(equation, integrator, options)
         self._history = [self._newton.residual]
         if not math.isfinite(self._newton.residual):
             raise ValueError(

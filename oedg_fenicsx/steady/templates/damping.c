@@ -93,7 +93,8 @@ INLINE vec find_damping(const struct equation *e, ptrdiff_t batch, const vec *u,
   *rate = (2 * DEGREE + 1) * (crossing + 4 * (2 * DEGREE + 1) * diffusion);
 
   const vec inverse = 1 / crossing, squares = smaller(jumps * inverse, splat(1 / TINY));
-  const vec front = root(squares) * squares / (squares + e->front_onset * e->front_onset);
+  const double onset = e->degree < DEGREE ? e->early_onset : e->front_onset;
+  const vec front = root(squares) * squares / (squares + onset * onset);
   const vec excess = larger(compression * inverse - e->shock_onset, splat(0));
   const vec shock = (1 - slow) * excess * excess / (excess + e->shock_onset);
   return crossing * (e->front_gain * front + e->shock_gain * shock);

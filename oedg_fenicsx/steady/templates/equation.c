@@ -65,7 +65,21 @@ static void consume(struct equation *e, ptrdiff_t batch) {
   store_double(e->residual, cells, MODES * N, r);
 }
 
+/* At degree 0 there is nothing to damp or to limit. */
+static void keep_means(struct equation *e, ptrdiff_t batch) {
+  const int32_t *cells = e->sweep.cells + batch * W;
+  vec r[MODES * N], mean_rate[N];
+  load_double(e->residual, cells, MODES * N, MEAN_MODES * N, r);
+  cell_mean(e->mean_weights, batch, r, mean_rate);
+  FOR(i, MODES * N) r[i] = i < N ? mean_rate[i] * (1 / CONSTANT_MODE) : splat(0);
+  store_double(e->residual, cells, MODES * N, r);
+}
+
 void evaluate(struct equation *e, int first, int last) {
+  if (e->degree == 0 && !e->survey) {
+    for (int batch = first; batch < last; batch++) keep_means(e, batch);
+    return;
+  }
 {{ sweep("e") }}
 }
 

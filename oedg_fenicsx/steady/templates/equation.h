@@ -9,7 +9,7 @@ struct equation {
   const vec *openings;  /* [batch][facet]: the facet's area over twice the cell's volume */
   const vec *counted;   /* [batch][facet]: 0 on the boundary and between two media, else 1 */
   const double *inverse_scales; /* [component]: what its jumps are measured against */
-  double front_gain, front_onset, shock_gain, shock_onset; /* see steady/damping.py */
+  double front_gain, front_onset, early_onset, shock_gain, shock_onset; /* see steady/damping.py */
   double *records;
   struct array state, rest;
 

@@ -10,9 +10,6 @@ enum {
 };
 enum onset { ABRUPT, GRADUAL };
 
-/* A positive quantity falls by at most DEEPEST. The gradual limiter sets in at FIRST_FALL. */
-static const double FIRST_FALL = 0.5, DEEPEST = 0.95;
-
 {{ pointwise("constraints", constraints) }}
 {{ table("at_checks", at_checks) }}
 /* Constraint i of the state mean + share * away. */
@@ -32,19 +29,21 @@ INLINE vec scaling(const struct equation *e, ptrdiff_t batch, const vec *mean, c
   FOR(c, N) at_checks(u + c, away + c);
   FOR(q, CHECKS) UNROLL FOR(c, N) away[q * N + c] -= own_mean[c];
   UNROLL FOR(i, CONSTRAINTS) {
+    /* The gradual limiter sets in at the first of these falls, and none passes the second. */
+    const double first = i < BOUNDS ? 0.9 : 0.5, most = i < BOUNDS ? 1 : 0.95;
     const vec room = larger(constraint(e, batch, i, mean, splat(0), mean), splat(0));
     const vec inverse = 1 / (room + TINY);
     vec deepest = splat(0), squares = splat(0);
     FOR(q, CHECKS) {
       const vec fall = (room - constraint(e, batch, i, mean, theta, away + q * N)) * inverse;
-      const vec excess = larger(fall - FIRST_FALL, splat(0));
+      const vec excess = larger(fall - first, splat(0));
       deepest = larger(fall, deepest), squares += excess * excess;
     }
-    if (i < BOUNDS || onset == ABRUPT) {
-      theta /= larger(deepest * (i < BOUNDS ? 1 : 1 / DEEPEST), splat(1));
+    if (onset == ABRUPT) {
+      theta /= larger(deepest * (1 / most), splat(1));
     } else if (any(squares > 0)) {
       const vec excess = smaller(root(squares), splat(1 / TINY));
-      theta *= (FIRST_FALL + excess / (1 + excess / (DEEPEST - FIRST_FALL))) / (FIRST_FALL + excess);
+      theta *= (first + excess / (1 + excess / (most - first))) / (first + excess);
     }
   }
   return theta;
