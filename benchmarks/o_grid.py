@@ -21,6 +21,13 @@ RADIUS = 500.0  # Of the far field, in chords.
 _FOCUS = 0.0079  # Half the radius of the nose.
 
 
+def _wall(root: NDArray) -> NDArray:
+    """The point x + iy of the aerofoil at x = root^2, on the side of the root's sign."""
+    x = root**2
+    y = 0.6 * (0.2969 * np.abs(root) + np.polyval([-0.1036, 0.2843, -0.3516, -0.1260, 0], x))
+    return x + 1j * np.abs(y) * np.sign(root)
+
+
 class Grid(NamedTuple):
     """So many cells around and outwards. The last row is exp(stretch) times the first in height."""
 
@@ -30,18 +37,23 @@ class Grid(NamedTuple):
 
     def nodes(self, order: int) -> NDArray:
         """With ``order`` intervals along each side of a cell: shape (around, outwards, 2)."""
-        angle = np.arange(order * self.around) * (2 * np.pi / (order * self.around))
-        x = (1 + np.cos(angle)) / 2
-        y = 0.6 * (0.2969 * np.sqrt(x) + np.polyval([-0.1036, 0.2843, -0.3516, -0.1260, 0], x))
+        # The wall's parameter is plus or minus the root of x, from trailing edge to trailing edge.
+        roots = np.cos(np.linspace(0, np.pi, self.around + 1))
         middle, half = (1 + _FOCUS) / 2, (1 - _FOCUS) / 2
-        wall = (x + 1j * np.abs(y) * np.sign(np.sin(angle)) - middle) / half
-        circle = wall + np.sqrt(wall - 1) * np.sqrt(wall + 1)
-        rise = np.expm1(self.stretch * np.linspace(0, 1, order * self.outwards + 1))
-        # Within a cell the nodes are evenly spaced, or a fast growth would fold it over.
-        ends = (4 * RADIUS) ** (rise[::order] / rise[-1])
-        scale = np.interp(np.arange(len(rise)) / order, np.arange(len(ends)), ends)
-        rays = circle[:, None] * scale
-        z = middle + half * (rays + 1 / rays) / 2
+        wall = (_wall(roots) - middle) / half
+        rise = np.expm1(self.stretch * np.linspace(0, 1, self.outwards + 1))
+        rays = np.outer(
+            wall + np.sqrt(wall - 1) * np.sqrt(wall + 1), (4 * RADIUS) ** (rise / rise[-1])
+        )
+        corners = middle + half * (rays + 1 / rays) / 2
+
+        def divided(values: NDArray) -> NDArray:
+            places = np.arange(order * (len(values) - 1) + 1) / order
+            return np.interp(places, np.arange(len(values)), values)
+
+        # All cells bulge as the one on the wall does, so that thin ones do not fold over.
+        z = np.apply_along_axis(divided, 1, np.apply_along_axis(divided, 0, corners))
+        z = (z + (_wall(divided(roots)) - z[:, 0])[:, None])[:-1]
         return np.stack([z.real, z.imag], axis=-1)
 
     def cells(self, order: int, lattice: NDArray) -> NDArray:

@@ -38,7 +38,9 @@ def draw(seed: int) -> Case:
     """The case with some number."""
     random = np.random.default_rng(seed)
     body = str(random.choice(list(RESOLUTIONS)))
-    flow = random.uniform([0.2, 0], [1.6, 6]) if body == "naca0012" else (random.uniform(2.5, 10), 0)
+    flow = (
+        random.uniform([0.2, 0], [1.6, 6]) if body == "naca0012" else (random.uniform(2.5, 10), 0)
+    )
     return Case(
         body,
         round(float(flow[0]), 2),

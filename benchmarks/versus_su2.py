@@ -74,7 +74,9 @@ def ours(degree: int, case: Case, grid: Grid, iterations: int | None) -> tuple[f
         if not iterations:
             return 0.0, np.array([np.nan])
     seconds = time.process_time() - start
-    return seconds, np.empty(0) if iterations else forces.values[1:] @ direction / (0.7 * case.mach**2)
+    return seconds, np.empty(0) if iterations else forces.values[1:] @ direction / (
+        0.7 * case.mach**2
+    )
 
 
 def su2(

@@ -1,11 +1,11 @@
 """The bow shock of a cylinder at Mach 3, on curved cells.
 
 The streamline on the axis passes a normal shock and comes to rest on the wall, so Rayleigh's pitot
-formula gives the pressure there.
+formula gives the pressure there. With ``--sharp``, the start is run in time.
 """
 
 import ufl
-from common import parse_options, report, run
+from common import STEADY, parse_options, report, run
 from common.gas_dynamics import stagnation_pressure
 from common.geometries import geometry_mesh
 
@@ -16,7 +16,7 @@ NOSE = (-1.0, 0.0)
 
 
 def setup(
-    resolution: int = 12,
+    resolution: int = 16,
     degree: int = 2,
     cell: str = "triangle",
     backend: str = "auto",
@@ -34,7 +34,7 @@ if __name__ == "__main__":
     options = parse_options(setup)
     solver = setup(**options.problem)
     history = oedg.Probes([NOSE], options.output / "nose.csv", fields=["pressure"], every=0.05)
-    run(solver, T_END, options, callbacks=[history])
+    run(solver, T_END if solver.sharp else STEADY, options, callbacks=[history])
     (pressure,), pitot = oedg.sample(solver, NOSE, "pressure"), stagnation_pressure(MACH)
     report(f"Stagnation pressure:      {pressure:.3f} ({pressure / pitot - 1:+.2%})")
     report(f"Rayleigh's pitot formula: {pitot:.3f}")

@@ -3,11 +3,13 @@
 At Mach 0.5, a Reynolds number of 5000 and no incidence, the flow is steady, and separates shortly
 before the trailing edge. Its upper half is computed, on curved cells that are stretched along the
 adiabatic wall. Published solutions have a drag coefficient of 0.0556.
+
+With ``--sharp`` or ``--no-sharp``, the start is run in time instead, which takes minutes.
 """
 
 import numpy as np
 import ufl
-from common import parse_options, report, run
+from common import STEADY, parse_options, report, run
 from common.figures import panels
 from common.geometries import geometry_mesh
 from numpy.typing import NDArray
@@ -60,8 +62,9 @@ def separation(wall: oedg.WallProfile) -> float:
 if __name__ == "__main__":
     options = parse_options(setup)
     solver = setup(**options.problem)
-    forces = oedg.Forces("wall", options.output / "forces.csv", every_steps=200)
-    run(solver, T_END, options, frames=1, callbacks=[forces])
+    steady = options.problem["sharp"] is None
+    forces = oedg.Forces("wall", options.output / "forces.csv", every_steps=1 if steady else 200)
+    run(solver, STEADY if steady else T_END, options, frames=1, callbacks=[forces])
     wall = oedg.wall_profile(solver, "wall")
     total, friction = drag(oedg.force(solver, "wall")), drag(wall.area @ wall.friction)
     report(f"Drag coefficient: {total:.5f}, with {friction:.5f} from friction.")
@@ -70,8 +73,11 @@ if __name__ == "__main__":
     wall.save(options.output / "wall.csv")
     wall.plot(options.output / "wall.png")
     with panels(options.output / "drag.png") as ((axes,),):
-        axes.plot(forces.times, drag(forces.values), label="computed")
+        along = np.arange(len(forces.times)) if steady else forces.times
+        axes.plot(along, drag(forces.values), label="computed")
         axes.axhline(PUBLISHED_DRAG, color="k", linestyle="--", label="published")
-        axes.set(xlabel="t", ylabel="drag coefficient", ylim=(0.04, 0.08))
+        axes.set(
+            xlabel="iteration" if steady else "t", ylabel="drag coefficient", ylim=(0.04, 0.08)
+        )
         axes.legend()
     oedg.plot(solver, options.output / "mach.png", "mach", contours=20, window=(-0.3, 1.9, 0, 0.5))

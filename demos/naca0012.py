@@ -1,16 +1,18 @@
 """Transonic flow past a NACA 0012 aerofoil, and its surface pressure.
 
 At Mach 0.8 and 1.25 degrees of incidence, a strong shock stands on the upper side and a weak one
-on the lower. The flow starts uniform. Both shocks have formed by t = 30, but the lift settles only
-as the starting vortex drifts away, by about ``--end 100``. Published solutions have a lift
-coefficient of 0.352 to 0.356, and a drag coefficient of 0.0227.
+on the lower. Published solutions have a lift coefficient of 0.352 to 0.356, and a drag coefficient
+of 0.0227. The far field is 1000 chords away, since at 20 it would take 6% of the lift.
+
+With ``--end`` or ``--sharp``, the start from a uniform flow is run in time instead, within 20
+chords. Both shocks have formed by t = 30, but the lift settles only by about ``--end 100``.
 """
 
 from pathlib import Path
 
 import numpy as np
 import ufl
-from common import parse_options, report, run
+from common import STEADY, parse_options, report, run
 from common.figures import panels
 from common.geometries import geometry_mesh
 from numpy.typing import NDArray
@@ -28,9 +30,10 @@ def setup(
     cell: str = "triangle",
     backend: str = "auto",
     sharp: bool = False,
+    far: bool = False,
 ) -> oedg.Solver:
-    """The solver at t = 0, with `resolution` cells along the chord."""
-    mesh = geometry_mesh("naca0012", resolution, cell)
+    """The solver at t = 0, with `resolution` cells along the chord, and a far or near boundary."""
+    mesh = geometry_mesh("naca0012", resolution, cell, **({"radius": 1000} if far else {}))
     law = oedg.Euler(gamma=1.4)
     stream = law.from_primitive(1.4, MACH * DOWNSTREAM, 1.0)
     bcs = [oedg.FarField("farfield", stream), oedg.SlipWall("wall")]
@@ -84,11 +87,11 @@ def draw_surface_pressure(points: NDArray, values: NDArray, path: Path) -> None:
 
 def prepare(
     resolution: int = 40,
-    degree: int = 1,
+    degree: int = 2,
     cell: str = "triangle",
     backend: str = "auto",
     sharp: bool = False,
-    end: float = T_END,
+    end: float = STEADY,
 ) -> tuple[oedg.Solver, float]:
     """The solver, with `resolution` cells along the chord, and the end time.
 
@@ -98,15 +101,18 @@ def prepare(
         cell: The shape of the cells.
         backend: The assembler.
         sharp: Use the sharp damping.
-        end: The end time.
+        end: The end time; infinity for the steady state.
     """
-    return setup(resolution, degree, cell, backend, sharp), end
+    end = T_END if sharp and end == STEADY else end
+    return setup(resolution, degree, cell, backend, sharp, far=end == STEADY), end
 
 
 if __name__ == "__main__":
     options = parse_options(prepare)
     solver, end = prepare(**options.problem)
-    forces = oedg.Forces("wall", options.output / "forces.csv", every_steps=500)
+    forces = oedg.Forces(
+        "wall", options.output / "forces.csv", every_steps=1 if end == STEADY else 500
+    )
     run(solver, end, options, callbacks=[forces])
     points, values = surface_pressure(solver)
     report(f"The upper shock is at x = {upper_shock(points, values):.2f}.")

@@ -3,6 +3,7 @@
 // Make the mesh with: gmsh -2 naca0012.geo
 
 DefineConstant[size = 1 / 40];  // On the wall; the nose has 0.6 of it.
+DefineConstant[radius = 20];
 
 n = 100;  // Spline intervals on each side, crowded towards both edges.
 For i In {0:2 * n - 1}
@@ -15,7 +16,7 @@ Spline(2) = {100 + n:100 + 2 * n - 1, 100};
 
 Point(1) = {0.5, 0, 0};
 For i In {0:3}
-  Point(2 + i) = {0.5 + 20 * Cos(i * Pi / 2), 20 * Sin(i * Pi / 2), 0};
+  Point(2 + i) = {0.5 + radius * Cos(i * Pi / 2), radius * Sin(i * Pi / 2), 0};
 EndFor
 For i In {0:3}
   Circle(3 + i) = {2 + i, 1, 2 + (i + 1) % 4};

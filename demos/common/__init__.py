@@ -2,6 +2,6 @@
 
 from common.boxes import box_mesh, everywhere, side
 from common.options import Options, parse_options
-from common.running import report, run
+from common.running import STEADY, report, run
 
-__all__ = ["Options", "box_mesh", "everywhere", "parse_options", "report", "run", "side"]
+__all__ = ["STEADY", "Options", "box_mesh", "everywhere", "parse_options", "report", "run", "side"]

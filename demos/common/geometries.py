@@ -17,18 +17,20 @@ READY = {"cylinder": 12, "forward_step": 30, "naca0012": 40, "three_humps": 10, 
 _STRUCTURED = {"naca0012_layer", "nozzle"}
 
 
-def geometry_mesh(name: str, resolution: int, cell: str = "triangle") -> MeshData:
+def geometry_mesh(name: str, resolution: int, cell: str = "triangle", **numbers: float) -> MeshData:
     """Read the ready mesh if it fits, or else let Gmsh make one. Collective.
 
     Args:
         name: The name of a script in ``meshes/``, without its suffix.
         resolution: Cells per unit length along the wall.
         cell: ``"triangle"`` or ``"quadrilateral"``.
+        numbers: Other constants of the script.
     """
-    if (resolution, cell) == (READY.get(name), "triangle"):
+    if (resolution, cell) == (READY.get(name), "triangle") and not numbers:
         return oedg.read_mesh(MPI.COMM_WORLD, _FOLDER / f"{name}.msh")
 
     script = f"size = 1 / {resolution:d};\n" + (_FOLDER / f"{name}.geo").read_text()
+    script = "".join(f"{key} = {float(value)};\n" for key, value in numbers.items()) + script
     if name in _STRUCTURED:
         script = f"quadrilaterals = {cell == 'quadrilateral':d};\n{script}"
     elif cell == "quadrilateral":

@@ -1,11 +1,14 @@
 """A demo's run, with its progress bar, time series and checkpoints."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 
 from mpi4py import MPI
 
 import oedg_fenicsx as oedg
 from common.options import Options
+
+STEADY = math.inf
 
 
 def run(
@@ -24,7 +27,7 @@ def run(
 
     Args:
         solver: The solver, as ``setup`` returns it.
-        t_end: The end time.
+        t_end: The end time, or `STEADY` to solve for the steady state.
         options: The demo's options.
         frames: The number of evenly spaced frames after the first.
         times: The times of further frames.
@@ -38,9 +41,14 @@ def run(
         f"{cells} {mesh.topology.cell_name()} cells of degree {solver.degree}, "
         f"on {mesh.comm.size} rank(s), with the {solver.backend} backend."
     )
-    series = oedg.TimeSeries(options.output / "solution.pvd", every=t_end / frames, times=times)
+    every = None if t_end == STEADY else t_end / frames
+    series = oedg.TimeSeries(options.output / "solution.pvd", every=every, times=times)
     checkpoints = oedg.Checkpoints(options.checkpoint, seconds=300)
-    solver.run(t_end, callbacks=[oedg.Progress(), series, checkpoints, *callbacks])
+    followers = [oedg.Progress(), series, checkpoints, *callbacks]
+    if t_end == STEADY:
+        solver.solve_steady(callbacks=followers)
+    else:
+        solver.run(t_end, callbacks=followers)
     report(f"The results are in {options.output}.")
 
 

@@ -3,8 +3,8 @@
 The default is GMRES with two levels, as in Persson and Peraire (SIAM J. Sci. Comput. 30, 2008): a
 solve for the cells' means, and then block ILU(0), with a block for each cell.
 
-Above degree 0, the Jacobian's product with a vector is one difference of residuals, which costs less
-than the matrix's own. The matrix is then only the preconditioner's, and can serve for several
+Above degree 0, the Jacobian's product with a vector is one difference of residuals, which costs
+less than the matrix's own. The matrix is then only the preconditioner's, and can serve for several
 iterations.
 """
 

@@ -46,7 +46,9 @@ class Newton:
         degree: The highest level of the modes that the last iteration solved for.
     """
 
-    def __init__(self, equation: Equation, integrator: Integrator, options: Mapping[str, Any]) -> None:
+    def __init__(
+        self, equation: Equation, integrator: Integrator, options: Mapping[str, Any]
+    ) -> None:
         self._equation, self._integrator, self._options = equation, integrator, options
         self._u = u = integrator.u
         topology = equation.cells.mesh.topology
