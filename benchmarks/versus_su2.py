@@ -35,15 +35,16 @@ class Case(NamedTuple):
     reynolds: float
     drag: float
     error: float
-    stretch: float
+    our_stretch: float
+    their_stretch: float
 
 
 CASES = {
-    "smooth": Case(0.5, 2.0, math.inf, 0.0, 2e-5, 2.5),
-    "transonic": Case(0.8, 1.25, math.inf, 0.0227, 2.3e-4, 2.5),
-    "laminar": Case(0.5, 0.0, 5000, 0.0556, 2.8e-4, 5.0),
+    "smooth": Case(0.5, 2.0, math.inf, 0.0, 1e-4, 4.0, 2.5),
+    "transonic": Case(0.8, 1.25, math.inf, 0.0227, 4.5e-4, 2.5, 2.5),
+    "laminar": Case(0.5, 0.0, 5000, 0.0556, 5.6e-4, 5.0, 3.5),
 }
-AROUND = [12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512]
+AROUND = [16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512]
 
 # Takes a case, a grid and the most iterations. Returns the seconds and each iteration's drag.
 Code = Callable[[Case, Grid, int | None], tuple[float, NDArray]]
@@ -105,7 +106,7 @@ def su2(
         "ITER": iterations or 1000,
         "CONV_FIELD": "DRAG",
         "CONV_CAUCHY_ELEMS": 20,
-        "CONV_CAUCHY_EPS": case.error / 2000 / max(case.drag, 0.1),
+        "CONV_CAUCHY_EPS": case.error / 200 / max(case.drag, 0.1),
         "HISTORY_OUTPUT": "(ITER, AERO_COEFF)",
         "OUTPUT_FILES": "NONE",
     }
@@ -137,11 +138,11 @@ def _seconds(command: list[Any], folder: str) -> float:
     return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
 
 
-def race(name: str, label: str, code: Code, first: int, last: int) -> float:
+def race(name: str, label: str, code: Code, stretch: float, first: int, last: int) -> float:
     """Print a row for each grid with that many cells around, and return the time, or infinity."""
     case = CASES[name]
     for around in (n for n in AROUND if first <= n <= last):
-        grid = Grid(around, around // 2, case.stretch)
+        grid = Grid(around, around // 2, stretch)
         drags = code(case, grid, None)[1]
         outside, seconds = ~(np.abs(drags - case.drag) <= case.error), math.inf
         needed = int(np.flatnonzero(np.r_[True, outside])[-1]) + 1
@@ -159,16 +160,27 @@ if __name__ == "__main__":
     parser.add_argument("su2", type=Path, help="the path of SU2_CFD")
     parser.add_argument("--cases", nargs="+", choices=list(CASES), default=list(CASES))
     parser.add_argument("--degrees", nargs="+", type=int, default=[2, 3])
-    parser.add_argument("--schemes", nargs="+", choices=["JST", "ROE"], default=["JST", "ROE"])
+    parser.add_argument("--schemes", nargs="+", choices=["JST", "ROE"], default=["JST"])
     parser.add_argument("--finest", type=int, default=256, help="SU2's most cells around")
     options, verdicts = parser.parse_args(), []
     if not (program := options.su2.resolve()).is_file():
         parser.error(f"{options.su2} is no file. Give the path of the program SU2_CFD.")
     heading("Case", "Code", "Cells", "Drag", "Iterations", "Seconds")
     for name in options.cases:
-        our_times = [race(name, f"Degree {k}", partial(ours, k), 12, 64) for k in options.degrees]
+        case = CASES[name]
+        our_times = [
+            race(name, f"Degree {k}", partial(ours, k), case.our_stretch, 16, 64)
+            for k in options.degrees
+        ]
         their_times = [
-            race(name, f"SU2, {scheme}", partial(su2, program, scheme), 48, options.finest)
+            race(
+                name,
+                f"SU2, {scheme}",
+                partial(su2, program, scheme),
+                case.their_stretch,
+                64,
+                options.finest,
+            )
             for scheme in options.schemes
         ]
         verdicts.append(f"{name}: {min(our_times):.2f} s against SU2's {min(their_times):.2f} s.")

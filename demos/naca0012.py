@@ -30,10 +30,11 @@ def setup(
     cell: str = "triangle",
     backend: str = "auto",
     sharp: bool = False,
-    far: bool = False,
+    steady: bool = False,
 ) -> oedg.Solver:
-    """The solver at t = 0, with `resolution` cells along the chord, and a far or near boundary."""
-    mesh = geometry_mesh("naca0012", resolution, cell, **({"radius": 1000} if far else {}))
+    """The solver at t = 0, with `resolution` cells along the chord, on the mesh for `steady` or not."""
+    shape = {"radius": 1000, "nose": 0.15} if steady else {}  # Small cells would slow a run down.
+    mesh = geometry_mesh("naca0012", resolution, cell, **shape)
     law = oedg.Euler(gamma=1.4)
     stream = law.from_primitive(1.4, MACH * DOWNSTREAM, 1.0)
     bcs = [oedg.FarField("farfield", stream), oedg.SlipWall("wall")]
@@ -86,7 +87,7 @@ def draw_surface_pressure(points: NDArray, values: NDArray, path: Path) -> None:
 
 
 def prepare(
-    resolution: int = 40,
+    resolution: int = 50,
     degree: int = 2,
     cell: str = "triangle",
     backend: str = "auto",
@@ -104,7 +105,7 @@ def prepare(
         end: The end time; infinity for the steady state.
     """
     end = T_END if sharp and end == STEADY else end
-    return setup(resolution, degree, cell, backend, sharp, far=end == STEADY), end
+    return setup(resolution, degree, cell, backend, sharp, steady=end == STEADY), end
 
 
 if __name__ == "__main__":

@@ -2,8 +2,8 @@
 // coefficient of the thickness is -0.1036, not -0.1015, which closes the trailing edge.
 // Make the mesh with: gmsh -2 naca0012.geo
 
-DefineConstant[size = 1 / 40];  // On the wall; the nose has 0.6 of it.
-DefineConstant[radius = 20];
+DefineConstant[size = 1 / 40];  // On the wall.
+DefineConstant[nose = 0.6, radius = 20];  // The share of that size at the nose, and the far field.
 
 n = 100;  // Spline intervals on each side, crowded towards both edges.
 For i In {0:2 * n - 1}
@@ -30,13 +30,13 @@ Physical Curve("wall", 2) = {1, 2};
 Physical Surface("fluid", 3) = {1};
 
 // Cells grow slowly near the wall, where the shock stands, and faster from half a chord away. The
-// nose is only a little finer, since the smallest cell sets the time step.
+// nose is by default only a little finer, since the smallest cell sets the time step.
 Field[1] = Distance;
 Field[1].CurvesList = {1, 2};
 Field[1].Sampling = 400;
 Field[2] = MathEval;
 Field[2].F = Sprintf(
-  "%g * Min(1 + 5 * F1 + 7 * Max(F1 - 0.5, 0), 0.6 + 12 * Sqrt(x^2 + y^2))", size);
+  "%g * Min(1 + 5 * F1 + 7 * Max(F1 - 0.5, 0), %g + 12 * Sqrt(x^2 + y^2))", size, nose);
 Background Field = 2;
 Mesh.MeshSizeExtendFromBoundary = 0;
 
