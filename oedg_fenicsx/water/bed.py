@@ -99,8 +99,8 @@ class Bed:
         geometry, basis = self._cells.geometry, self._cells.basis
         divisions = 10 * basis.degree if basis.degree > 1 else 4
         lattice = basix.create_lattice(basis.cell, divisions, basix.LatticeType.equispaced, True)
-        # Just inside the cell, as the bed may jump on its facets.
-        inside = lattice + 1e-6 * (reference.centre(basis.cell) - lattice)
+        # Just inside the cell, as the bed may jump on its facets. FFCx would round 1e-6 away.
+        inside = lattice + 2e-5 * (reference.centre(basis.cell) - lattice)
         data = InitialData(given, geometry, basis, "The bed", inside)
         points, slopes = data.points, self.slope.x.array.reshape(-1, basis.dim)
         with together(geometry.mesh.comm):

@@ -42,8 +42,11 @@ def continued_mean(
     """A cell's mean state, continued to a point of its boundary: the outside of an `Outflow`.
 
     A lake continues with a flat level, and a uniform river with a constant depth. So along the flow
-    the level falls by the slope that balances the ``force`` of friction, but by no more than the
-    bed does. A partially wet cell has its own shape, and continues as its trace.
+    the level falls by min(r + 4 r^2, 1) of the bed's slope, where r is the share of it which the
+    ``force`` of friction balances. With r alone, any backwater would stay. The square draws a
+    river back to its normal depth, and is nothing in a lake.
+
+    A partially wet cell has its own shape, and continues as its trace.
     """
     s, cells = problem.symbols, problem.cells
     assert s.rest is not None
@@ -55,7 +58,9 @@ def continued_mean(
         resistance = -ufl.dot(ufl.as_vector([force[c] for c in vector]), along)
         weight = _weight(problem.law, s.u, vector, along)
         friction_slope = resistance / ufl.max_value(weight, _TINY)
-        slope = ufl.max_value(ufl.min_value(friction_slope, -ufl.dot(bed.slope, along)), 0)
+        bed_slope = ufl.max_value(-ufl.dot(bed.slope, along), _TINY)
+        r = ufl.min_value(ufl.max_value(friction_slope, 0) / bed_slope, 1)
+        slope = bed_slope * ufl.min_value(r + 4 * r**2, 1)
         centres = cells.geometry.centres(np.arange(len(bed.mean), dtype=np.int32))
         fall = slope * ufl.dot(along, s.x - per_cell(cells.mesh, centres))
     # Over a sheet, the fall may be many times the depth. It must not make water, or any velocity.

@@ -128,7 +128,8 @@ class NormalDepth(BoundaryCondition):
         way /= ufl.sqrt(ufl.dot(way, way))
         per_speed = ufl.replace(expanded(point.drag), {u: _state(u, depth, depth * n)})
         speed = ufl.sqrt(law.gravity * self._slope(point, way) / (per_speed + _TINY))
-        uniform = _state(u, depth, depth * ufl.min_value(speed, sound / ufl.dot(way, n)) * way)
+        most = (ufl.max_value(normal, 0) + sound) / ufl.dot(way, n)  # What a wave can draw off.
+        uniform = _state(u, depth, depth * ufl.min_value(speed, most) * way)
         return ufl.conditional(ufl.gt(normal, sound), u, uniform)
 
     def _slope(self, point: WaterPoint, way: Expr) -> Expr:

@@ -84,51 +84,64 @@ def _over_bed(
     require_linear(product, s, f"{type(law).__name__}.nonconservative")
     product, count = expanded(product), len(components(s.u))
 
-    # Cutting a state keeps its velocity, so that need not be found again.
-    velocities = {u: normal_symbol(ufl.domain.extract_unique_domain(u)) for u in (s.u, s.outside)}
-    water: Any = law
-    if reused := is_built_in(law, "velocity"):
-        law = with_methods(law, velocity=lambda u: velocities.get(u, water.velocity(u)))
-
-    # With the path integral added to the flux outside, the numerical flux shares it out.
-    ahead = ufl.outer(path_integral(product, s, {s.u: s.outside}, s.outside - s.u), s.n)
-    joined = with_methods(
-        law, flux=lambda u: flux_of(law, u) + (ahead if u == s.outside else 0 * ahead)
-    )
-    flux = as_state(numerical_flux(joined, s.u, s.outside, s.n), s.u, "The numerical flux")
+    flux, velocities = _facet_flux(law, s, numerical_flux, product)
 
     def out(outside: Expr, floors: tuple[Expr, Expr], sill: Expr, *crests: Expr) -> Expr:
         """What leaves, if each side's water stands on its floor and must pass over the sill."""
         top, cut = reduce(ufl.max_value, crests, sill), {}
-        for (side, velocity), u, floor in zip(
-            velocities.items(), (s.u, outside), floors, strict=True
-        ):
-            above = ufl.gt(u[0], top - floor + _NOTHING)
-            cut[side] = ufl.conditional(above, 1 - (top - floor) / u[0], 0) * u
-            if reused:
-                cut[velocity] = ufl.conditional(above, 1 / u[0], 0) * momentum(u)
+        for side, u, floor in zip((s.u, s.outside), (s.u, outside), floors, strict=True):
+            above = ufl.max_value(u[0] - (top - floor), 0)
+            cut[side] = above * _per_depth(u) * u
+            if velocities:
+                wet = ufl.min_value(above / _NOTHING, 1)
+                cut[velocities[side]] = wet * _per_depth(u) * momentum(u)
         drop = ufl.max_value(sill - floors[1] - outside[0], 0)
         fall = s.at(product)(cut[s.u], s.steep(ufl.as_vector([-drop] + [0] * (count - 1))))
-        return ufl.replace(expanded(flux), cut) + fall
+        return ufl.replace(flux, cut) + fall
 
     # In a partially wet cell, level less depth may be below the true bed, which still holds.
     floor, crests = -s.rest[0], [] if crest is None else [crest]
     sill = ufl.max_value(floor, wetting.bed.function)
     ours, theirs = map(components, s.exchange(ufl.as_vector([floor, sill, *crests])))
     highest = [ufl.max_value(*pair) for pair in zip(ours[1:], theirs[1:], strict=True)]
-    inner = s.average(out(s.outside, (ours[0], theirs[0]), *highest))
-
-    carried = normal_flux(water, s.u, s.n)
-    step = reduce(ufl.max_value, highest) - ours[1]
-    hits = ufl.And(ufl.gt(carried[0], 0), ufl.gt(s.u[0], _NOTHING))
-    blocked = ufl.conditional(hits, ufl.min_value(step / s.u[0], 1) ** 2, 0)
-    inner += s.average(
-        blocked * ufl.as_vector([carried[c] * m for c, m in enumerate(wetting.moving)])
-    )
+    blocked = ufl.min_value((reduce(ufl.max_value, highest) - ours[1]) * _per_depth(s.u), 1)
+    approach = ufl.max_value(normal_flux(law, s.u, s.n)[0], 0) * _per_depth(s.u)
+    impact = wetting.friction(s.u, blocked**2 * approach)
+    inner = s.average(out(s.outside, (ours[0], theirs[0]), *highest) - impact)
     return Term(
-        flux=flux_of(water, s.u),
+        flux=flux_of(law, s.u),
         source=-s.at(product)(s.u, expanded(s.grad_u - s.grad_rest)),
         across=ufl.as_vector([inner[0]] + [0] * (count - 1)),
         beside=ufl.as_vector([0, *components(inner)[1:]]),
         boundary_out=[out(u, (floor, floor), sill, *crests) for u in outside_states],
     )
+
+
+def _facet_flux(
+    law: Any, s: Symbols, numerical_flux: NumericalFlux, product: Expr
+) -> tuple[Expr, dict[Expr, Expr]]:
+    """The numerical flux with its share of the pressure, and any placeholders for the velocities.
+
+    The built-in law has two short cuts. Cutting a state keeps its velocity, so that need not be
+    found again. And its pressure is linear along the path, so the path's midpoint is exact.
+    """
+    sides, jump, water = (s.u, s.outside), s.outside - s.u, law
+    velocities = {}
+    if is_built_in(law, "velocity", "nonconservative") and not s.coefficients(product):
+        velocities = {u: normal_symbol(ufl.domain.extract_unique_domain(u)) for u in sides}
+        water = with_methods(law, velocity=lambda u: velocities.get(u, law.velocity(u)))
+        pressure = s.at(product)(s.u + jump / 2, s.steep(jump))
+    else:
+        pressure = path_integral(product, s, {s.u: s.outside}, jump)
+
+    # With the path integral added to the flux outside, the numerical flux shares it out.
+    ahead = ufl.outer(pressure, s.n)
+    joined = with_methods(
+        water, flux=lambda u: flux_of(water, u) + (ahead if u == s.outside else 0 * ahead)
+    )
+    flux = as_state(numerical_flux(joined, *sides, s.n), s.u, "The numerical flux")
+    return expanded(flux), velocities
+
+
+def _per_depth(u: Expr) -> Expr:
+    return 1 / ufl.max_value(u[0], _NOTHING)

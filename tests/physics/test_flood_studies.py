@@ -21,6 +21,12 @@ def box(corner, cells, cell=None, comm=MPI.COMM_SELF):
     return oedg.create_periodic_box(comm, corners, cells, *[cell] * bool(cell), periodic=False)
 
 
+def in_the_rain(mesh, bed, degree):
+    law = oedg.ShallowWater(bed=bed, manning=0.05, rain=1e-5)
+    bcs = [oedg.WaterLevel(lambda x: x[0] < 1e-6, -1), *WALLS]
+    return oedg.Solver(mesh, law, degree, [0, 0, 0], bcs)
+
+
 def volume(solver):
     return solver.mesh.comm.allreduce(solver.cell_volumes @ solver.cell_means()[:, 0])
 
@@ -101,8 +107,9 @@ def test_friction_stops_a_film_as_manning_s_law_does(depth, speed, scheme):
     ("kind", "degree"), [("triangle", 1), param("quadrilateral", 3, marks=slow)]
 )
 def test_a_building_digs_no_moat(kind, degree):
-    law = oedg.ShallowWater(bed=lambda x: 8.0 * (np.hypot(x[0] - 0.48, x[1] - 0.52) < 0.21))
-    solver = oedg.Solver(sample_mesh(kind, 8), law, degree, law.still_water(0.3), WALLS)
+    solver = in_the_rain(
+        sample_mesh(kind, 8), lambda x: 8.0 * (np.hypot(x[0] - 0.48, x[1] - 0.52) < 0.21), degree
+    )
     bed = oedg.sample(solver, np.random.default_rng(0).random((5000, 2)), "bed")
     assert bed.min() > -0.02 and bed.max() < 8.02
 
@@ -120,18 +127,17 @@ def test_masked_values_are_refused(name):
 
 @pytest.mark.parametrize("degree", [1, param(2, marks=slow)])
 def test_rain_on_a_hillside_leaves_no_puddles(degree):
-    law = oedg.ShallowWater(bed=lambda x: 0.3 * x[0], manning=0.05, rain=1e-5)
     mesh = sample_mesh("triangle", 6)
     mesh.geometry.x[:] *= 200
-    bcs = [oedg.WaterLevel(lambda x: x[0] < 1e-6, -1), *WALLS]
-    solver = oedg.Solver(mesh, law, degree, [0, 0, 0], bcs)
+    solver = in_the_rain(mesh, lambda x: 0.3 * x[0], degree)
     solver.run(3000, callbacks=[flood := oedg.FloodMap()])
     points = np.random.default_rng(0).uniform([0, 0], [150, 200], (2000, 2))
     exact = (1e-5 * (200 - points[:, 0]) * 0.05 / np.sqrt(0.3)) ** 0.6
     np.testing.assert_allclose(oedg.sample(flood, points, "depth"), exact, rtol=0.15)
 
 
-@pytest.mark.parametrize("kind", ["triangle", param("quadrilateral", marks=slow)])
+@slow
+@pytest.mark.parametrize("kind", ["triangle", "quadrilateral"])
 @pytest.mark.parametrize("line", [[(0.5, 0), (0.5, 1)], [(0.3, -1), (0.62, 0.4), (0.41, 1)]])
 def test_a_levee_holds_water_up_to_its_crest(kind, line):
     inlet = oedg.Inlet(lambda x: x[0] < 0.2, oedg.Table([0, 20, 99], [1e-3, 0, 0], steps=True))
@@ -151,6 +157,30 @@ def test_water_falls_over_a_levee_as_over_a_weir():
     solver.run(2000)
     sharp_crested = 2 / 3 * 0.61 * np.sqrt(2 * G) * 0.3**1.5
     assert oedg.flow_across(solver, 50) == approx(sharp_crested, rel=0.1)
+
+
+@slow
+def test_films_on_steep_rough_ground_are_no_faster_than_their_fall_makes_them():
+    def bed(x):
+        return 60 * abs(x[1] - 0.5) - 5 * x[0] + 2 * np.sin(43 * x[0]) * np.sin(31 * x[1])
+
+    mesh = sample_mesh("triangle", 14)
+    mesh.geometry.x[:] *= 300
+    law = oedg.ShallowWater(bed=lambda x: bed(x / 300))
+    solver = oedg.Solver(mesh, law, 1, law.still_water(lambda x: 25 - 99 * (x[0] > 100)), WALLS)
+    for t in range(10, 121, 10):
+        solver.run(t)
+        depth, *discharge = solver.cell_means().T
+        assert (np.hypot(*discharge) <= 2 * np.sqrt(G * 32) * depth).all()  # Ritter's front.
+
+
+@slow
+def test_a_sheet_of_degree_0_runs_off_through_an_outflow():
+    law = oedg.ShallowWater(bed=lambda x: -0.03 * x[0] - 0.02 * x[1], manning=0.03, rain=1e-5)
+    bcs = [oedg.Outflow(lambda x: x[:2].max(axis=0) > 99.9), *WALLS]
+    solver = oedg.Solver(box([100, 100], 10), law, 0, [0, 0, 0], bcs)
+    solver.run(5000)
+    assert oedg.flow(solver, everywhere)[0] == approx(0.1, rel=0.02) and depths(solver).max() < 0.1
 
 
 def valley(comm=MPI.COMM_WORLD, backend="simd", rain=0):

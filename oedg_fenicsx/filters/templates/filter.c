@@ -91,10 +91,11 @@ INLINE void treat(const struct filter *filter, int batch, int neighbours, vec *u
 
 /* The survey of a batch that another kernel has just made. */
 void inspect(struct filter *filter, int batch, vec *u) {
-  if (filter->sweep.awake[batch] < AWAKE) { /* Empty cells are sound, but count for a stage's sums. */
+  if (filter->sweep.awake[batch] < AWAKE) { /* Empty cells are sound, but count in the sums. */
 {% for treatment in treatments if treatment.reads_neighbours %}
     mask sound[{{ complaints | length }}];
-    if (!filter->at_once) {{ treatment.name }}_survey(filter, batch, &(struct cells){.u = u}, sound);
+    if (!filter->at_once)
+      {{ treatment.name }}_survey(filter, batch, &(struct cells){.u = u}, sound);
 {% endfor %}
     return;
   }

@@ -17,7 +17,7 @@ INLINE void load_state(const struct filter *filter, ptrdiff_t batch, struct stat
 INLINE void load_equilibrium(const struct filter *filter, ptrdiff_t batch, vec *f) {
 {% if packed_components %}
   const vec *packed = (const vec *)filter->equilibrium[0] + batch * MODES * N;
-  static const int USED[N] = {{ packed_components | c }}; /* the others are zero, and need no memory */
+  static const int USED[N] = {{ packed_components | c }}; /* the others are zero */
   UNROLL FOR(j, MODES) UNROLL FOR(c, N) f[j * N + c] = USED[c] ? packed[j * N + c] : splat(0);
 {% else %}
   load_double(filter->equilibrium[0], filter->sweep.cells + batch * W, MODES * N, MODES * N, f);

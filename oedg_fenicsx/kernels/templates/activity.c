@@ -44,7 +44,8 @@ void rouse(struct activity *a, double *values, int afresh) {
     const unsigned batch = a->position[cell] / W, lane = 1 << a->position[cell] % W;
     if (a->filled[batch] & lane) continue;
     uint64_t bits = 0, word;
-    UNROLL FOR(i, MODES * N) __builtin_memcpy(&word, values + cell * MODES * N + i, 8), bits |= word;
+    UNROLL FOR(i, MODES * N)
+      __builtin_memcpy(&word, values + cell * MODES * N + i, 8), bits |= word;
     if (bits << 1) fill(a, batch, lane);
   }
   if (afresh) FOR(batch, a->count)

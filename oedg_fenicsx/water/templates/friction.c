@@ -46,7 +46,8 @@ INLINE vec at_end_of_step(const struct filter *filter, int batch, const vec *mea
   const vec q0 = root(momentum_squared(start)), share = q0 / (q0 + root(momentum_squared(change)));
   const vec stiff = larger(drag_at(filter, batch, before, splat(1)) - s->explicit_rate, splat(0));
   const vec kept = root(momentum_squared(mean) / momentum_squared(unslowed));
-  const vec factor = (1 - share) / theta + share * kept * (1 + local_step(filter, batch, s->dt) * stiff);
+  const vec coasting = kept * (1 + local_step(filter, batch, s->dt) * stiff);
+  const vec factor = (1 - share) / theta + share * coasting;
   theta = choose(slowed & (factor * theta > 1) & (factor < INFINITY), 1 / factor, theta);
   return choose(slowed & (along < 0), -theta, theta); /* as after a scheme's negative weight */
 }
@@ -57,7 +58,8 @@ INLINE vec stiff_friction(const struct filter *filter, int batch, const vec *mea
   if (s->step == 0) return splat(1);
   const vec theta = backward_euler(filter, batch, mean);
   const int stiff = any(theta < 1);
-  if (s->last) return stiff || s->slowed[batch] ? at_end_of_step(filter, batch, mean, theta) : theta;
+  if (s->last)
+    return stiff || s->slowed[batch] ? at_end_of_step(filter, batch, mean, theta) : theta;
   s->slowed[batch] |= stiff;
   if (stiff) UNROLL FOR(c, N)
     if (MOVING[c]) s->impulse[(ptrdiff_t)batch * N + c] += s->weight * (1 - theta) * mean[c];

@@ -28,7 +28,8 @@ INLINE vec speed_of(const vec *u) {
 
 static void look_at(struct peaks *p, ptrdiff_t batch, double *values, double t) {
   const int32_t *cells = p->sweep.cells + batch * W;
-  vec u[MODES * N], mean[N], node[NODES * N], sheet[NODES], depth[NODES], speed[NODES], kept[ENTRIES];
+  vec u[MODES * N], mean[N], node[NODES * N], kept[ENTRIES];
+  vec sheet[NODES], depth[NODES], speed[NODES];
   load_double(values, cells, MODES * N, MODES * N, u);
   cell_mean(p->mean_weights, batch, u, mean);
   FOR(c, N) at_nodes(u + c, node + c);
@@ -60,7 +61,9 @@ static void look_at(struct peaks *p, ptrdiff_t batch, double *values, double t) 
   const vec usual = choose(peak > p->threshold, speed_of(mean), splat(0));
   const vec enough = larger(0.25 * mean[0], splat(p->threshold));
   FOR(i, NODES) speed[i] = choose(node[i * N] > enough, speed_of(node + i * N), usual);
-  raise_to(p->depth, cells, depth), raise_to(p->sheet, cells, sheet), raise_to(p->speed, cells, speed);
+  raise_to(p->depth, cells, depth);
+  raise_to(p->sheet, cells, sheet);
+  raise_to(p->speed, cells, speed);
 
   /* A vertex that stays dry is given the time at which the water came closest. */
   vec reached[VERTICES], arrival[VERTICES];
@@ -74,7 +77,8 @@ static void look_at(struct peaks *p, ptrdiff_t batch, double *values, double t) 
     arrival[i] = choose((reached[i] == 0) & (wet | rising), splat(t), arrival[i]);
     reached[i] = choose(wet, splat(1), reached[i]);
   }
-  store_double(p->reached, cells, VERTICES, reached), store_double(p->arrival, cells, VERTICES, arrival);
+  store_double(p->reached, cells, VERTICES, reached);
+  store_double(p->arrival, cells, VERTICES, arrival);
 }
 
 void look(struct peaks *p, double *values, double t, int batches) {

@@ -5,11 +5,12 @@
 void begin_spill(struct filter *filter, double *values, double *spill, double *next, int batches) {
   const struct wetting *s = &filter->wetting;
   for (ptrdiff_t batch = 0; batch < batches; batch++) {
-    if (filter->sweep.awake[batch] < FILLED && s->spilling[batch] == ALL_EMPTY) continue;
+    const int empty = filter->sweep.awake[batch] < FILLED;
+    if (empty && s->spilling[batch] == ALL_EMPTY) continue;
     vec mean[N];
     mean_of(filter, (struct array){values, 0}, batch, mean);
     const mask partial = (mean[0] > 0) & (mean[0] < relief(filter, batch, RISE));
-    s->spilling[batch] = filter->sweep.awake[batch] < FILLED ? ALL_EMPTY : any(partial) ? MIXED : ALL_WET;
+    s->spilling[batch] = empty ? ALL_EMPTY : any(partial) ? MIXED : ALL_WET;
     const vec level = choose(mean[0] > 0, pool_level(filter, batch, mean[0]), splat(-INFINITY));
     s->held[2 * batch] = splat(1), s->held[2 * batch + 1] = choose(partial, level, splat(NAN));
     FOR(lane, W) {
@@ -22,7 +23,7 @@ void begin_spill(struct filter *filter, double *values, double *spill, double *n
 /* The level down to which each partially wet cell could drain, over one more facet. */
 void lower_spill(struct filter *filter, double *spill, double *next, int batches) {
   const struct wetting *s = &filter->wetting;
-  for (ptrdiff_t batch = 0; batch < batches; batch++) if (s->spilling[batch] == MIXED) FOR(lane, W) {
+  FOR(batch, batches) if (s->spilling[batch] == MIXED) FOR(lane, W) {
     if (isnan(s->held[2 * batch + 1][lane])) continue;
     const ptrdiff_t cell = filter->sweep.cells[batch * W + lane];
     double lowest = spill[cell];
@@ -45,6 +46,7 @@ void end_spill(struct filter *filter, double *spill, int batches) {
     vec lowest;
     load_double(spill, filter->sweep.cells + batch * W, 1, 1, &lowest);
     const mask drains = level - lowest > 1e-12 * magnitude(level); /* by more than round-off */
-    s->held[2 * batch] = choose(drains, clamped(4 * (lowest - bottom) / (level - bottom)), splat(1));
+    const vec stays = (lowest - bottom) / (level - bottom);
+    s->held[2 * batch] = choose(drains, clamped(4 * stays), splat(1));
   }
 }

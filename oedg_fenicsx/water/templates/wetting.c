@@ -102,8 +102,9 @@ INLINE void wetting_before(const struct filter *filter, int batch, struct cells 
   const vec depth = cells->mean[0];
   if (BED) prefetch(filter->wetting.relief + ((ptrdiff_t)batch + AHEAD) * RELIEF + RISE, 1);
   cells->noted = splat(1);
+  const mask wet = depth > filter->wetting.dry;
   if (BED && any(depth < relief(filter, batch, RISE)))
-    cells->noted = choose(depth > filter->wetting.dry, lean(filter, batch, depth, cells->u), splat(1));
+    cells->noted = choose(wet, lean(filter, batch, depth, cells->u), splat(1));
   if (cells->neighbours) shift_carried(filter, batch, cells->mean, -1, cells->u);
 }
 
@@ -112,7 +113,8 @@ INLINE void wetting_apply(const struct filter *filter, int batch, struct cells *
   if (cells->neighbours) shift_carried(filter, batch, mean, 1, u);
   const vec theta = {{ "stiff_friction(filter, batch, mean)" if drag_rate else "splat(1)" }};
   const mask partial = settle(filter, batch, cells->noted, slowing(filter, mean, theta), mean, u);
-  cells->admissible = {{ only_depth | int }} && !any(~(partial | is_gentle(filter, batch, mean, u)));
+  if ({{ only_depth | int }})
+    cells->admissible = !any(~(partial | is_gentle(filter, batch, mean, u)));
   /* Still water is deeper than its mean where the bed is low, and the limiter must let it be. */
   if (BED && !cells->admissible)
     cells->flatness = mean[0] / (mean[0] + relief(filter, batch, PIT) + 1e-300);
@@ -124,8 +126,8 @@ void settle_means(struct filter *filter, double *values, double *copy, int packe
     if (filter->sweep.awake[batch] == ASLEEP) continue;
     vec mean[N], u[MODES * N] = {0};
     mean_of(filter, (struct array){values, packed}, batch, mean);
-    const vec theta =
-        slowing(filter, mean, {{ "backward_euler(filter, batch, mean)" if drag_rate else "splat(1)" }});
+    vec theta = {{ "backward_euler(filter, batch, mean)" if drag_rate else "splat(1)" }};
+    theta = slowing(filter, mean, theta);
     UNROLL FOR(c, N) u[c] = (MOVING[c] ? theta * mean[c] : mean[c]) * (1 / CONSTANT_MODE);
     if (packed) FOR(i, MEAN_MODES * N) ((vec *)copy)[batch * MODES * N + i] = u[i];
     else store_double(copy, filter->sweep.cells + batch * W, MODES * N, u);

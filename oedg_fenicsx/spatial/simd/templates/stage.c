@@ -73,7 +73,8 @@ static void produce(struct stage *stage, ptrdiff_t batch, ptrdiff_t later) {
 {% for c in rest_components %}
   FOR(j, MODES) prefetch((vec *)stage->rest.values + (later * MODES + j) * N + {{ c }}, 1);
 {% endfor %}
-  prefetch(stage->in_records.field + later * RIM * RECORD_FIELDS, sizeof(vec) * RIM * RECORD_FIELDS);
+  enum { FIELDS = RIM * RECORD_FIELDS };
+  prefetch(stage->in_records.field + later * FIELDS, sizeof(vec) * FIELDS);
   vec *place = stage->copy ? stage->copy + batch * MODES * N : buffer;
   const vec *u = view(stage->source, &stage->sweep, batch, place);
   make_record(stage, batch, u, record);
