@@ -17,6 +17,7 @@ from oedg_fenicsx.stepping.collapse import CollapseWatch
 from oedg_fenicsx.stepping.meter import Meter
 from oedg_fenicsx.stepping.runge_kutta_step import RungeKuttaStep
 from oedg_fenicsx.stepping.stability import Stepping
+from oedg_fenicsx.stepping.timeline import margin
 
 logger = logging.getLogger("oedg_fenicsx")
 
@@ -86,7 +87,9 @@ class Integrator(Generic[_Parts]):
 
     def stable_step(self, flag: int = 0) -> tuple[float, int]:
         """The step, and the largest ``flag`` of any rank, in one reduction."""
-        rate, changed = self._rate(self.t), self.parts.change(whole=False) is not None
+        # If the data jump just now, the step will see them as they are after that.
+        after_jump = 2 * margin(self.t, 0) if self.parts.step.timeline.has_breaks else 0
+        rate, changed = self._rate(self.t + after_jump), self.parts.change(whole=False) is not None
         viscous = rate if self.parts.rule.viscous_rules else 0
         largest = np.array([rate, flag, viscous, changed], dtype=float)
         self.comm.Allreduce(MPI.IN_PLACE, largest, op=MPI.MAX)
