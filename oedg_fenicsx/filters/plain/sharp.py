@@ -145,10 +145,15 @@ def overshoot(s: _State) -> Floats:
     lattice = basix.create_lattice(s.cell, divisions, basix.LatticeType.equispaced, True)
     deviation = measures.values_at(s.u, lattice) - s.mean[:, None]
     peak, excess = s.norms(deviation).max(axis=(1, 2)), np.zeros(len(s.mean))
+    on_boundary = (s.facets.neighbour == np.arange(len(s.mean))[:, None]).any(axis=1)
+    open_sided = on_boundary & bool(s.vectors)
     for group, c in enumerate(s.scalars, len(s.vectors)):
         for sign in (1 / s.unit[c], -1 / s.unit[c]):
             mean, step = sign * s.mean[:, c], sign * s.step[..., c]
             slack = np.sqrt(2) * s.variation[s.facets.neighbour, group]
-            room = np.minimum((step + slack).max(axis=1, initial=0), mean.max() - mean)
+            room = (step + slack).max(axis=1, initial=0)
+            room = np.where(
+                open_sided, np.maximum(room, slack.max(axis=1)), np.minimum(room, mean.max() - mean)
+            )
             excess = np.maximum(excess, (sign * deviation[..., c]).max(axis=1) - room)
     return excess / (peak + CONSTANTS["ripple"])

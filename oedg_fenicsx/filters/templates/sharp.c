@@ -62,6 +62,7 @@ INLINE vec jump_across(const struct filter *filter, ptrdiff_t batch, int f, stru
 /* The summaries of a cell and its neighbours, and the steps from its means to theirs. */
 struct patch {
   vec own[SUMMARY_SIZE], beside[FACETS][SUMMARY_SIZE], step[FACETS][N];
+  mask on_boundary;
 };
 
 INLINE void gather_patch(const struct filter *filter, ptrdiff_t batch, struct patch *patch) {
@@ -69,10 +70,13 @@ INLINE void gather_patch(const struct filter *filter, ptrdiff_t batch, struct pa
   double *summaries = d->records + SUMMARY, *row[W];
   own_records(&filter->sweep, summaries, RECORD, batch, row);
   gather(row, SUMMARY_SIZE, patch->own);
+  patch->on_boundary = (mask){0};
   FOR(f, FACETS) {
     const int32_t *sides = filter->sweep.sides + (batch * FACETS + f) * W;
     FOR_LANES(lane) row[lane] = summaries + (ptrdiff_t)((unsigned)sides[lane] / FACETS) * RECORD;
     gather(row, SUMMARY_SIZE, patch->beside[f]);
+    FOR_LANES(lane) /* A boundary facet has the cell itself behind it. */
+      patch->on_boundary[lane] |= -(sides[lane] / FACETS == filter->sweep.slot[batch] * W + lane);
     const vec *ours = patch->own + MEANS, *theirs = patch->beside[f] + MEANS;
     UNROLL FOR(c, N) patch->step[f][c] = (theirs[c] - ours[c]) * d->inverse_spreads[c];
   }
@@ -170,15 +174,19 @@ INLINE vec overshoot(const struct filter *filter, const struct patch *patch, con
     peak = larger(peak, squared_norm(deviation));
   }
   UNROLL FOR(c, N) if (IS_SCALAR[c]) {
-    vec above = splat(0), below = splat(0);
+    vec above = splat(0), below = splat(0), widest = splat(0);
     UNROLL FOR(f, FACETS) {
       const vec step = patch->step[f][c];
       const vec slack = M_SQRT2 * patch->beside[f][OF_GROUPS + GROUP[c]];
       above = larger(above, slack + step), below = larger(below, slack - step);
+      widest = larger(widest, slack);
     }
     const vec mean = patch->own[MEANS + c];
-    above = smaller(above, (d->maxima[HIGHEST_MEAN + c] - mean) * d->inverse_spreads[c]);
-    below = smaller(below, (d->maxima[MINUS_LOWEST_MEAN + c] + mean) * d->inverse_spreads[c]);
+    const vec to_highest = (d->maxima[HIGHEST_MEAN + c] - mean) * d->inverse_spreads[c];
+    const vec to_lowest = (d->maxima[MINUS_LOWEST_MEAN + c] + mean) * d->inverse_spreads[c];
+    const mask open = HAS_VECTOR ? patch->on_boundary : (mask){0}; /* A slope may run on to it. */
+    above = choose(open, larger(above, widest), smaller(above, to_highest));
+    below = choose(open, larger(below, widest), smaller(below, to_lowest));
     excess = larger(excess, larger(rise[c] - above, fall[c] - below));
   }
   return excess / (root(peak) + d->constants[RIPPLE]);
