@@ -168,7 +168,7 @@ def test_files_that_are_no_checkpoint_are_refused(saved, tmp_path):
         assert_refused(solver, bad, "damaged")
     h5py.File(bad, "w").close()
     assert_refused(solver, bad, "no checkpoint")
-    for name, value, reason in [("version", 3, "Upgrade"), ("block_size", 10**15, "damaged")]:
+    for name, value, reason in [("version", 99, "Upgrade"), ("block_size", 10**15, "damaged")]:
         bad.write_bytes(content)
         with h5py.File(bad, "r+") as file:
             file.attrs[name] = value
