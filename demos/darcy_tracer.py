@@ -70,7 +70,12 @@ def darcy_flux(mesh: Mesh, permeability: fem.Function) -> fem.Function:
 
 
 def solve(
-    resolution: int = 40, degree: int = 1, cell: str = "triangle", *, filtered: bool = True
+    resolution: int = 40,
+    degree: int = 1,
+    cell: str = "triangle",
+    sharp: bool = True,
+    *,
+    filtered: bool = True,
 ) -> tuple[fem.Function, float]:
     """The concentration at the end, and the relative error of its mass balance."""
     mesh = box_mesh([[0, 0], [2, 1]], resolution, cell)
@@ -94,7 +99,7 @@ def solve(
 
     # The first new line:
     oe = oedg.OEFilter(
-        V, wave_speed=abs(ufl.dot(q, n)) / porosity, sharp=True, bounds=(0, 1), weight=porosity
+        V, wave_speed=abs(ufl.dot(q, n)) / porosity, sharp=sharp, bounds=(0, 1), weight=porosity
     )
 
     gained = 0.0
