@@ -250,9 +250,12 @@ def accounts(backend):
 def test_both_backends_and_three_ranks_give_the_same_accounts():
     expected = accounts("simd")
     assert abs(expected[1][-1]) < 1e-12
-    for found in (accounts("ffcx"), on_ranks(3, accounts, "simd", timeout=120)[0]):
-        for ours, theirs in zip(found, expected, strict=True):
-            np.testing.assert_allclose(ours, theirs, atol=1e-6)
+    for ours, theirs in zip(on_ranks(3, accounts, "simd", timeout=120)[0], expected, strict=True):
+        np.testing.assert_allclose(ours, theirs, atol=1e-11)
+    found = accounts("ffcx")  # The backends differ by up to 4e-7 at the front, and films feel that.
+    assert abs(found[1][-1]) < 1e-12
+    for ours, theirs in zip(found, expected, strict=True):
+        np.testing.assert_allclose(ours, theirs, rtol=1e-4, atol=1e-6)
 
 
 def test_bad_input():

@@ -51,10 +51,13 @@ class FfcxAssembler:
         return fem.Function(self._state.function_space).x
 
     def begin(self, update: Update) -> None:
-        """See `Assembler`. This one does all the work at once."""
+        """See `Assembler`."""
         self._state.x.array[:] = update.source
         for function in self._functions:
             function.x.scatter_forward()
+        self._waiting = [update]
+
+    def _carry_out(self, update: Update) -> None:
         self._vector.x.array[:] = 0
         fem.assemble_vector(self._vector.x.array, self._form)
         self._vector.x.scatter_reverse(la.InsertMode.add)
@@ -92,4 +95,6 @@ class FfcxAssembler:
         return [compile_form(ufl.replace(part, {v: one}), **self._options) for part in parts]
 
     def advance(self, first: int, last: int) -> None:
-        """See `Assembler`."""
+        """See `Assembler`. The first call does all the work, and is collective."""
+        if self._waiting:
+            self._carry_out(self._waiting.pop())
