@@ -56,9 +56,7 @@ def river(outlet, start, slope=0.002):
 def test_a_river_leaves_at_its_normal_depth(outlet, start, slope):
     solver, discharge = river(outlet, start, slope)
     solver.run(6000)
-    # A front that leaves may make the damping hold the last cell's level flat; see docs/floods.md.
-    reach, tolerance = (slice(None), 1e-10) if start == 0.5 else (slice(4, -3), 0.01)
-    np.testing.assert_allclose(depths(solver)[reach], 0.5, rtol=tolerance)
+    np.testing.assert_allclose(depths(solver)[3:], 0.5, rtol=1e-10 if start == 0.5 else 0.01)
     assert oedg.flow_across(solver, 260) == approx(discharge, rel=2e-3)
 
 
