@@ -16,7 +16,7 @@ NOSE = (-1.0, 0.0)
 
 
 def setup(
-    resolution: int = 16,
+    resolution: int = 12,
     degree: int = 2,
     cell: str = "triangle",
     backend: str = "auto",

@@ -25,7 +25,8 @@ def setup(
 ) -> oedg.Solver:
     """The solver with the free stream everywhere, and `resolution` cells along the plate."""
     before = max(resolution // 3, 1)
-    mesh = box_mesh([[-before / resolution, 0], [1, 1]], [before + resolution, resolution], cell)
+    corners = [[-before / resolution, 0.0], [1.0, 1.0]]
+    mesh = box_mesh(corners, [before + resolution, resolution], cell)
     x, y = mesh.geometry.x[:, :2].T  # Crowd the cells at the leading edge and on the wall.
     x[:] = np.where(x > 0, LENGTH, -AHEAD * (resolution / before) ** 3) * np.abs(x) ** 3
     y[:] = HEIGHT * np.expm1(7 * y) / np.expm1(7)

@@ -32,7 +32,7 @@ def setup(
     sharp: bool = False,
     steady: bool = False,
 ) -> oedg.Solver:
-    """The solver at t = 0, with `resolution` cells along the chord, on the mesh for `steady` or not."""
+    """The solver at t = 0, with `resolution` cells along the chord, meshed for `steady` or not."""
     shape = {"radius": 1000, "nose": 0.15} if steady else {}  # Small cells would slow a run down.
     mesh = geometry_mesh("naca0012", resolution, cell, **shape)
     law = oedg.Euler(gamma=1.4)

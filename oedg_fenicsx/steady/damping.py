@@ -47,6 +47,14 @@ SHOCK_GAIN, SHOCK_ONSET = 20.0, 0.01
 _TRANSCRITICAL = 0.7, 1.2
 
 
+def front_onset(mach: float) -> float:
+    """That for a fluid whose largest Mach or Froude number is known.
+
+    A strong shock on a mesh leaves streaks of entropy. Undamped, they roll up where the flow stops.
+    """
+    return FRONT_ONSET * max((1.5 / max(mach, 1.5)) ** 6, 0.2)
+
+
 def damping_context(problem: Discretisation, pointwise: Pointwise) -> dict[str, Any]:
     """What ``damping.c`` reads."""
     law, s, basis = problem.law, problem.symbols, problem.cells.basis
@@ -69,10 +77,10 @@ def damping_context(problem: Discretisation, pointwise: Pointwise) -> dict[str, 
         return pointwise.function(plain, arguments)
 
     viscous = problem.viscous_flux is not None or problem.terms.lift is not None
-    drift = sum(law.wave_range(u, n)) / 2
+    drift, mach_squared = sum(law.wave_range(u, n)) / 2, _mach_squared(law, u, basis.dim)
     return {
         "speeds": lowered([speed, drift], "u", "n", otherwise=[speed, 0]),
-        "subcritical": lowered([_subcritical(law, u, basis.dim)], "u", otherwise=[1]),
+        "subcritical": lowered([_subcritical(mach_squared), mach_squared], "u", otherwise=[1, 0]),
         "diffusivity": lowered([magnitude(diffusivity_of(law, u)) if viscous else 0], "u"),
         "flux_change": lowered(
             components(change), "u", "jump", "n", otherwise=components(speed * jump)
@@ -82,11 +90,16 @@ def damping_context(problem: Discretisation, pointwise: Pointwise) -> dict[str, 
     }
 
 
-def _subcritical(law: ConservationLaw, u: Expr, dim: int) -> Expr:
+def _subcritical(mach_squared: Expr) -> Expr:
     """1 where waves run in every direction, and 0 where the drift outruns them."""
+    low, high = _TRANSCRITICAL
+    x = ufl.min_value(ufl.max_value((mach_squared - low) / (high - low), 0), 1)
+    return 1 - x * x * (3 - 2 * x)
+
+
+def _mach_squared(law: ConservationLaw, u: Expr, dim: int) -> Expr:
+    """The drift over the speed of the waves within it, squared."""
     ranges = [law.wave_range(u, ufl.as_vector(axis)) for axis in np.eye(dim).tolist()]
     drift = sum((slow + fast) ** 2 for slow, fast in ranges)
     sound = sum((fast - slow) ** 2 for slow, fast in ranges) / dim
-    low, high = _TRANSCRITICAL
-    x = ufl.min_value(ufl.max_value((drift / (sound + 1e-150) - low) / (high - low), 0), 1)
-    return 1 - x * x * (3 - 2 * x)
+    return drift / (sound + 1e-150)

@@ -116,7 +116,7 @@ class Equation:
         self._kernel.bind(survey=self._found)
         rates_of_means = self.residual(u, self.cells.basis.degree)[:, 0] * self.cells.basis.constant
         self._kernel.bind(survey=None)
-        means, sizes = np.split(self._found[:, 2:], 2, axis=1)
+        means, sizes = np.split(self._found[:, 3:], 2, axis=1)
         largest = np.stack([means, -means, sizes]).max(axis=1, initial=-np.inf)
         self.comm.Allreduce(MPI.IN_PLACE, largest, op=MPI.MAX)
         spreads, sizes = largest[0] + largest[1], np.maximum(largest[2], least_sizes)
@@ -127,6 +127,9 @@ class Equation:
 
         # A slow fluid varies by little more than its truncation error, which is no front.
         self._inverse_scales[:] = 1 / np.maximum(spreads, sizes * (2 if self._vectors else 1e-3))
+        if self._vectors:
+            mach = self.comm.allreduce(self._found[:, 2].max(initial=0), op=MPI.MAX)
+            self._kernel.bind(front_onset=float(damping.front_onset(mach)))
         self._rates = self._find_rates(means, rates_of_means, sizes)
         self._treating = self._treated
         self.damping = self._found[:, 1].copy()
@@ -186,7 +189,7 @@ class Equation:
 
     def _find_rates(self, means: Floats, changes: Floats, sizes: Floats) -> Floats:
         """r_K, raised where the means change faster than waves would have it, or none moves."""
-        waves, own_sizes = self._found[:, 0], self._found[:, 2 + len(sizes) :]
+        waves, own_sizes = self._found[:, 0], self._found[:, 3 + len(sizes) :]
         rates = np.maximum(waves, np.abs(changes / sizes).max(axis=1))
         speeds = np.array([waves, rates]) / self.openings
         fastest = np.max(self.comm.allgather(speeds.max(axis=1, initial=0)), axis=0)
@@ -215,7 +218,7 @@ class Equation:
             counted &= ~np.asarray(Interfaces(cells, jumping).update(), dtype=bool)
         facets, points = problem.facet_points.shape[:2]
         self._out = np.zeros(geometry.num_cells * cells.basis.size * n)
-        self._found, self._shares = np.zeros((count, 2 + 2 * n)), np.ones(count)
+        self._found, self._shares = np.zeros((count, 3 + 2 * n)), np.ones(count)
         self._inverse_scales, owned = np.zeros(n), np.arange(count)
         openings = geometry.chords(owned)[1] / (2 * geometry.volumes[owned, None])
         self.openings = openings.sum(axis=1)

@@ -21,17 +21,18 @@ INLINE const vec *departure(const struct equation *e, ptrdiff_t batch, const vec
 }
 
 static void produce(struct equation *e, ptrdiff_t batch, ptrdiff_t later) {
-  vec state[MODES * N], buffer[MODES * N], mean[N], trace[FACETS * TRACES], record[RECORD], slow;
+  vec state[MODES * N], buffer[MODES * N], mean[N], trace[FACETS * TRACES], record[RECORD];
+  vec slow[2]; /* 1 - s, and the square of the Mach number */
   prefetch_batch(e->state, &e->sweep, later);
   const vec *u = view(e->state, &e->sweep, batch, state), *w = departure(e, batch, u, buffer);
   cell_mean(e->mean_weights, batch, u, mean);
-  subcritical(e->inputs.parameter, fields_at(e, batch, FACETS), mean, &slow);
+  subcritical(e->inputs.parameter, fields_at(e, batch, FACETS), mean, slow);
   FOR(c, N) at_facets(w + c, trace + c);
   UNROLL FOR(f, FACETS) {
     vec *side = record + f * SIDE;
     FOR(i, TRACES) side[i] = trace[f * TRACES + i];
     speeds(e->inputs.parameter, fields_at(e, batch, f), mean, normal(e, batch, f), side + SPEED);
-    side[SUBCRITICAL] = slow;
+    side[SUBCRITICAL] = slow[0];
   }
   double *row[W];
   own_records(&e->sweep, e->records, RECORD, batch, row);

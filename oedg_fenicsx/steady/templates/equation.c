@@ -7,7 +7,7 @@
 
 /* From the DG operator to the steady equation of steady/equation.py, and Newton's update. */
 
-enum { FACET_POINTS = {{ matching[0] | length }}, FIELDS = {{ num_fields }}, SURVEY = 2 + 2 * N };
+enum { FACET_POINTS = {{ matching[0] | length }}, FIELDS = {{ num_fields }}, SURVEY = 3 + 2 * N };
 static const int LEVEL[MODES] = {{ basis.levels | c }};
 static const double TINY = 1e-150;
 
@@ -26,7 +26,9 @@ INLINE const vec *normal(const struct equation *e, ptrdiff_t batch, int facet) {
 /* A component's size is its mean, or its flux over the wave speed: a momentum at rest has one. */
 static void survey(const struct equation *e, ptrdiff_t batch, const vec *mean, vec rate,
                    vec damping) {
-  vec found[SURVEY] = {rate, damping}, speed = splat(0), flux[N] = {0};
+  vec slow[2];
+  subcritical(e->inputs.parameter, fields_at(e, batch, FACETS), mean, slow);
+  vec found[SURVEY] = {rate, damping, root(slow[1])}, speed = splat(0), flux[N] = {0};
   FOR(f, FACETS) {
     const vec *field = fields_at(e, batch, f);
     vec waves[2], change[N];
@@ -36,8 +38,8 @@ static void survey(const struct equation *e, ptrdiff_t batch, const vec *mean, v
     FOR(c, N) flux[c] = larger(magnitude(change[c]), flux[c]);
   }
   FOR(c, N) {
-    found[2 + c] = mean[c];
-    found[2 + N + c] = larger(choose(speed > 0, flux[c] / speed, splat(0)), magnitude(mean[c]));
+    found[3 + c] = mean[c];
+    found[3 + N + c] = larger(choose(speed > 0, flux[c] / speed, splat(0)), magnitude(mean[c]));
   }
   store_double(e->survey, e->sweep.cells + batch * W, SURVEY, found);
 }

@@ -16,7 +16,7 @@ struct equation {
   int32_t degree;       /* the modes of higher levels have no equation */
   int32_t limited;      /* whether the limiter is part of the equation */
   double *residual;     /* holds L(u) before, and F(u) after */
-  double *survey;       /* unless NULL, it gets r_K, delta_K, the means, and their sizes */
+  double *survey;       /* unless NULL, it gets r_K, delta_K, Mach, the means, and their sizes */
 
   const double *update;
   double *shares;       /* how much of the update each cell took */
