@@ -46,7 +46,10 @@ def test_a_demo_writes_its_series_and_pictures_on_two_ranks(command, pictures, t
     assert len(list(tmp_path.glob("*.png"))) == pictures
 
 
-@pytest.mark.parametrize("name", sorted(path.stem for path in (ROOT / "demos").glob("*.py")))
+# The flat plate is never run in time, and a steady solve has one damping.
+@pytest.mark.parametrize(
+    "name", sorted({path.stem for path in (ROOT / "demos").glob("*.py")} - {"flat_plate"})
+)
 def test_a_demo_offers_the_sharp_damping(name, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", [name, "--help"])
     with pytest.raises(SystemExit, match="0"):

@@ -3,13 +3,13 @@
 from mpi4py import MPI
 
 import bump
+import flat_plate
 import numpy as np
 import pytest
 import shock_reflection
 import ufl
 from common import box_mesh, everywhere, side
 from common.gas_dynamics import stagnation_pressure
-from common.geometries import geometry_mesh
 from dolfinx import mesh as dmesh
 from steady_cases import front, oblique
 
@@ -74,24 +74,37 @@ def test_the_damping_is_that_of_the_manual():
     assert means[5] == pytest.approx(1 - 5.5 * h, rel=0.01)
 
 
-@pytest.mark.parametrize(
-    ("mach", "resolution", "degree"),
-    [
-        (2.5, 12, 1),
-        pytest.param(6, 24, 1, marks=slow),
-        pytest.param(10, 24, 2, marks=slow),
-    ],
-)
-def test_a_bow_shock_gives_the_pitot_pressure(mach, resolution, degree):
-    law = oedg.Euler()
+@pytest.mark.parametrize("mach", [2, pytest.param(3, marks=slow), pytest.param(6, marks=slow), 10])
+def test_a_bow_shock_gives_the_pitot_pressure(mach):
+    """On quadrilaterals that roughly follow the shock, and so leave few streaks behind it."""
+    mesh, law = box_mesh([[0, -1], [1, 1]], [24, 41]), oedg.Euler()
+    outwards, angle = mesh.geometry.x[:, 0], np.pi / 2 * mesh.geometry.x[:, 1]
+    radius = 1 + outwards * 0.55 * np.exp(4.67 / mach**2) * (1 + 1.4 * angle**2)
+    mesh.geometry.x[:, :2] = np.c_[-radius * np.cos(angle), radius * np.sin(angle)]
     stream = law.from_primitive(1.4, [mach, 0], 1.0)
-    bcs = [oedg.Inflow("inflow", stream), oedg.Outflow("outflow"), oedg.SlipWall("wall")]
-    solver = oedg.Solver(geometry_mesh("cylinder", resolution), law, degree, stream, bcs)
+    bcs = [oedg.Outflow(side("x", 0)), oedg.SlipWall(lambda x: np.hypot(x[0], x[1]) < 1)]
+    solver = oedg.Solver(mesh, law, 1, stream, [*bcs, oedg.Inflow(everywhere, stream)])
     solver.solve_steady()
-    assert oedg.sample(solver, (-1, 0), "pressure") == pytest.approx(
-        stagnation_pressure(mach), rel=0.01
-    )
+    pressure = oedg.sample(solver, (-1, 0), "pressure")
+    assert pressure == pytest.approx(stagnation_pressure(mach), rel=0.01)
     solver.step()  # The state is admissible for a run too.
+
+
+@slow
+def test_a_front_stays_within_its_bounds():
+    solver, exact = oblique(front, 12, bounds=(0, 1))
+    solver.solve_steady()
+    least = oedg.Minima(fields={"u": solver.u, "room": 1 - solver.u})
+    solver.solve_steady(callbacks=[least])
+    assert min(least.values["u"][0], least.values["room"][0]) > -1e-12
+    assert oedg.error_norms(solver, exact).l1 < 1 / 12
+
+
+@slow
+def test_the_flat_plate_has_the_friction_of_blasius():
+    solver = flat_plate.setup(resolution=18)
+    solver.solve_steady()
+    assert np.abs(flat_plate.errors(solver)).max() < 0.05
 
 
 @slow
@@ -110,12 +123,13 @@ def test_water_flows_over_a_bump(flow, error):
 
 
 @slow
-def test_a_river_finds_its_normal_depth():
+@pytest.mark.parametrize("depth", [0.5, 0.0])
+def test_a_river_finds_its_normal_depth(depth):
     slope, manning, discharge = 1e-3, 0.03, 2.0
     normal = (discharge * manning / np.sqrt(slope)) ** 0.6
     law = oedg.ShallowWater(bed=lambda x: slope * (2000 - x[0]), manning=manning)
     bcs = [oedg.Discharge(side("x", 0), discharge), oedg.WaterLevel(everywhere, normal)]
-    solver = oedg.Solver(box_mesh([0, 2000], 40), law, 1, [0.5, 0], bcs)
+    solver = oedg.Solver(box_mesh([0, 2000], 40), law, 1, [depth, 0], bcs)
     solver.solve_steady()
     np.testing.assert_allclose(solver.cell_means(), [[normal, discharge]] * 40, rtol=1e-6)
 
