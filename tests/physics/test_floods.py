@@ -76,6 +76,7 @@ def test_no_current_grows_between_two_open_sides():
     law = oedg.ShallowWater(bed=islands)
     bcs = [oedg.WaterLevel(lambda x: x[0] < 1e-9, 0.4), oedg.Outflow(lambda x: x[1] < 1e-9), *WALLS]
     solver = oedg.Solver(sample_mesh("triangle", 8), law, 2, law.still_water(0.4), bcs)
+    assert_stays_at_rest(solver, 20)
     solver.run(40.0)
     assert np.abs(solver.cell_means()[:, 1:]).max() < 1e-14 * solver.steps
 

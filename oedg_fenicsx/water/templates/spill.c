@@ -1,7 +1,7 @@
 /* Whether anything holds a pool back; see water/wetting.py. Levels are by cell, for the ghosts'
    sake: each pass reads `spill` and writes `next`. */
 
-/* The level of each cell's water as a pool. Empty cells have none. */
+/* The level of each cell's water as a pool. For an empty cell, that at which it starts to fill. */
 void begin_spill(struct filter *filter, double *values, double *spill, double *next, int batches) {
   const struct wetting *s = &filter->wetting;
   for (ptrdiff_t batch = 0; batch < batches; batch++) {
@@ -11,7 +11,7 @@ void begin_spill(struct filter *filter, double *values, double *spill, double *n
     mean_of(filter, (struct array){values, 0}, batch, mean);
     const mask partial = (mean[0] > 0) & (mean[0] < relief(filter, batch, RISE));
     s->spilling[batch] = empty ? ALL_EMPTY : any(partial) ? MIXED : ALL_WET;
-    const vec level = choose(mean[0] > 0, pool_level(filter, batch, mean[0]), splat(-INFINITY));
+    const vec level = pool_level(filter, batch, larger(mean[0], splat(0)));
     s->held[2 * batch] = splat(1), s->held[2 * batch + 1] = choose(partial, level, splat(NAN));
     FOR(lane, W) {
       const int32_t cell = filter->sweep.cells[batch * W + lane];
