@@ -147,10 +147,11 @@ def overshoot(s: _State) -> Floats:
     peak, excess = s.norms(deviation).max(axis=(1, 2)), np.zeros(len(s.mean))
     on_boundary = (s.facets.neighbour == np.arange(len(s.mean))[:, None]).any(axis=1)
     open_sided = on_boundary & bool(s.vectors)
+    reach = 3 if s.cell == basix.CellType.tetrahedron else np.sqrt(2)
     for group, c in enumerate(s.scalars, len(s.vectors)):
         for sign in (1 / s.unit[c], -1 / s.unit[c]):
             mean, step = sign * s.mean[:, c], sign * s.step[..., c]
-            slack = np.sqrt(2) * s.variation[s.facets.neighbour, group]
+            slack = reach * s.variation[s.facets.neighbour, group]
             room = (step + slack).max(axis=1, initial=0)
             room = np.where(
                 open_sided, np.maximum(room, slack.max(axis=1)), np.minimum(room, mean.max() - mean)

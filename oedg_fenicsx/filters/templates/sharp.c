@@ -177,7 +177,7 @@ INLINE vec overshoot(const struct filter *filter, const struct patch *patch, con
     vec above = splat(0), below = splat(0), widest = splat(0);
     UNROLL FOR(f, FACETS) {
       const vec step = patch->step[f][c];
-      const vec slack = M_SQRT2 * patch->beside[f][OF_GROUPS + GROUP[c]];
+      const vec slack = {{ "3.0" if basis.cell.name == "tetrahedron" else "M_SQRT2" }} * patch->beside[f][OF_GROUPS + GROUP[c]];
       above = larger(above, slack + step), below = larger(below, slack - step);
       widest = larger(widest, slack);
     }
