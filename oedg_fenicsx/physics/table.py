@@ -3,7 +3,7 @@
 import logging
 import os
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import date
 from functools import partial
 from typing import Any
 
@@ -64,7 +64,7 @@ class Table:
         steps: bool = False,
         time_unit: float = 1.0,
         scale: float = 1.0,
-        start: datetime | str | None = None,
+        start: date | str | None = None,
         decimal: str | None = None,
         day_first: bool | None = None,
     ) -> "Table":
@@ -81,8 +81,8 @@ class Table:
             steps: As for `Table`.
             time_unit: The seconds in one unit of a time that is a plain number: 3600 for hours.
             scale: A factor on the values, such as ``1 / 3.6e6`` from mm/h to m/s.
-            start: The date at which t = 0, as a ``datetime`` or in ISO form. By default, that of
-                the first row. Give several tables the same one.
+            start: The date at which t = 0, as a ``date``, a ``datetime`` or in ISO form. By
+                default, that of the first row. Give several tables the same one.
             decimal: ``"."`` or ``","``, if the file leaves open what ``1,234`` means.
             day_first: If the file leaves open what ``01/02/2024`` means.
 

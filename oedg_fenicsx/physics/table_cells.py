@@ -56,14 +56,14 @@ def decimal_mark(cells: Sequence[str]) -> str | None:
     return None
 
 
-def numbers(cells: Sequence[str], decimal: str | None) -> list[float]:
-    """A column of numbers. With no ``decimal``, a point is one, and a comma is ambiguous."""
+def numbers(cells: Sequence[str], decimal: str | None, doubtful: str) -> list[float]:
+    """A column of numbers. With no ``decimal``, a ``doubtful`` mark is ambiguous."""
     mark = decimal or "."
     for index, cell in enumerate(cells):
         if not IS_NUMBER[mark](cell):
             other = f" with decimal={mark!r}, as the others are" if is_number(cell) else ""
             raise CellError(index, f"{cell!r} is no number{other}. Mend the row, or delete it")
-        if decimal is None and "," in cell:
+        if decimal is None and any(sign in cell for sign in doubtful):
             raise CellError(index, f"{cell!r} is ambiguous. Pass decimal=',' or decimal='.'")
     return [float(cell.translate(_TO_PYTHON[mark])) for cell in cells]
 

@@ -5,7 +5,7 @@ import csv
 import os
 import re
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import date, datetime
 from numbers import Integral
 from pathlib import Path
 
@@ -31,7 +31,7 @@ def read_rows(
     path: str | os.PathLike[str],
     columns: Sequence[int | str],
     time_unit: float,
-    start: datetime | str | None,
+    start: date | str | None,
     decimal: str | None,
     day_first: bool | None,
 ) -> tuple[NDArray, NDArray]:
@@ -40,13 +40,14 @@ def read_rows(
         raise ValueError(f"columns must name the time and a value, as (0, 2), not {columns!r}.")
     if decimal not in (None, ".", ","):
         raise ValueError(f"decimal must be '.' or ',', not {decimal!r}.")
-    start = datetime.fromisoformat(start) if isinstance(start, str) else start
+    start = None if start is None else _moment(start)
     lines = [(n, line) for n, line in enumerate(_text(Path(path)).splitlines(), 1) if line.strip()]
     separator = _separator([line for _, line in lines if not line.lstrip().startswith(_COMMENTS)])
     rows, (time, *others), heading = _data(path, lines, separator, columns)
     if separator == "," and decimal is None and not any('"' in line for _, line in lines):
         decimal = "."
     decimal = decimal or table_cells.decimal_mark([cell for _, cells in rows for cell in cells])
+    doubtful = ",." if separator == ";" else ","  # Where semicolons are usual, 1.250 is 1250.
 
     try:
         cells = _column(rows, time)
@@ -55,17 +56,26 @@ def read_rows(
         elif IS_CLOCK(cells[0]):
             times = table_cells.clock_times(cells)
         else:
-            times = [time_unit * t for t in table_cells.numbers(cells, decimal)]
+            times = [time_unit * t for t in table_cells.numbers(cells, decimal, doubtful)]
             if time_unit == 1 and "date" in heading.lower() and 2e4 < times[0] < 8e4:
                 cure = "Save it as a date, or pass time_unit=86400"
                 raise CellError(0, f"{cells[0]!r} may be a spreadsheet's count of days. {cure}")
-        values = [table_cells.numbers(_column(rows, column), decimal) for column in others]
+        values = [table_cells.numbers(_column(rows, i), decimal, doubtful) for i in others]
         if (wrong := np.diff(times) <= 0).any():
             i = int(wrong.argmax()) + 1
             raise CellError(i, f"times must increase, but {cells[i]!r} follows {cells[i - 1]!r}")
     except CellError as error:
         raise ValueError(f"{path}, row {rows[error.index][0]}: {error}.") from None
     return np.array(times), np.transpose(values)
+
+
+def _moment(start: date | str) -> datetime:
+    try:
+        return datetime.fromisoformat(str(start))
+    except ValueError:
+        raise ValueError(
+            f"start must be a date, or text such as '2024-06-08 06:30', not {start!r}."
+        ) from None
 
 
 def _text(path: Path) -> str:
@@ -126,7 +136,7 @@ def _data(
             continue
         elif not rows:
             margin = next(i for i, cell in enumerate(cells) if cell)  # Empty columns do not count.
-            if sum(map(is_time, cells)) >= 2 or (is_time(cells[margin]) and headings):
+            if _starts_data(cells[margin:], bool(headings)):
                 _check_width(path, number, cells, headings, separator)
                 indices = [_index(path, column, cells, headings, margin) for column in columns]
                 rows.append((number, cells))
@@ -142,6 +152,13 @@ def _data(
     for number, cells in rows if separator == "," else []:
         _check_width(path, number, cells, [rows[0][1], *headings[-1:]], separator)
     return rows, indices, "".join(headings[-1][indices[0] :][:1] if headings else [])
+
+
+def _starts_data(cells: list[str], after_heading: bool) -> bool:
+    """Whether a row is data. So is one with a bad time or value, which must not be lost unseen."""
+    readable = sum(map(is_time, cells))
+    like_a_date = readable > 0 and re.match(r"\d+\W.*\d", cells[0]) is not None
+    return readable >= 2 or (after_heading and (is_time(cells[0]) or like_a_date))
 
 
 def _check_width(

@@ -1,6 +1,6 @@
 """Tables: their files, and runs that take in exactly the area under data in time."""
 
-from datetime import datetime
+from datetime import date, datetime
 
 from mpi4py import MPI
 
@@ -59,6 +59,8 @@ def test_columns_by_name_and_a_common_start(tmp_path):
     [
         ("t,q\n0,1\n\n5,2\n5,3", "row 5: times must increase"),
         ("t;q\n0;1,250\n5;2", "row 2: '1,250' is ambiguous"),
+        ("t;q\n0;950\n5;1.250", "row 3: '1.250' is ambiguous"),
+        ("t;q\n31. Mai 2024;1\n1. Jun 2024;2\n2. Jun 2024;3", "row 2: '31. Mai 2024'"),
         ("t;q\n0;1,25\n5;2.5", "row 3: '2.5' is no number with decimal=','"),
         ("01/02/2024,1\n02/02/2024,2", "row 2: .* day_first"),
         ("2023-02-28,1\n2023-02-29,2", "row 2: there is no date"),
@@ -74,6 +76,14 @@ def test_columns_by_name_and_a_common_start(tmp_path):
 def test_a_doubtful_row_is_named(tmp_path, text, message):
     with pytest.raises(ValueError, match=message):
         read(tmp_path, text)
+
+
+def test_the_start_is_any_kind_of_date(tmp_path):
+    text = "8.6.2024 6:00;1\n8.6.2024 7:00;2"
+    for start in date(2024, 6, 8), np.datetime64("2024-06-08"), "2024-06-08T02:00+02:00":
+        assert read(tmp_path, text, start=start).times.tolist() == [21600, 25200]
+    with pytest.raises(ValueError, match="start must be a date"):
+        read(tmp_path, text, start="8.6.2024")
 
 
 @given(st.lists(st.floats(-1e9, 1e9), min_size=2, max_size=9), st.sampled_from(";\t| "))
