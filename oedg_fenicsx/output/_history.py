@@ -62,6 +62,8 @@ class History(Callback):
                     self.path.parent.mkdir(parents=True, exist_ok=True)
                     replace_file(self.path, _lines([["t", *columns], *map(list, rows)]))
         self._rows = comm.bcast(rows)
+        if self._rows:
+            self._continue_from(self._rows[-1][0], solver)
         if not self._rows or self._is_due(solver):
             self._record(solver)
 
@@ -86,6 +88,9 @@ class History(Callback):
     def _measure(self, solver: Solver) -> NDArray | None:
         """A number for each column, or None if there is nothing to record yet. Collective."""
         raise NotImplementedError
+
+    def _continue_from(self, t: float, solver: Solver) -> None:
+        """Take note that a run goes on with a record whose last row is at ``t``."""
 
     def _table(self) -> NDArray:
         """The recorded numbers, shape (records, columns)."""

@@ -1,5 +1,6 @@
 """Where the water came from, and where it went."""
 
+import logging
 import os
 
 from mpi4py import MPI
@@ -18,7 +19,10 @@ from oedg_fenicsx.solver.solver import Solver
 from oedg_fenicsx.spatial.assembler import Assembler
 from oedg_fenicsx.stepping.callback import Outcome
 from oedg_fenicsx.stepping.meter import Meter
+from oedg_fenicsx.stepping.schedule import same_time
 from oedg_fenicsx.water.discretisation import WaterDiscretisation, water_problem
+
+logger = logging.getLogger("oedg_fenicsx")
 
 
 class WaterBudget(History):
@@ -67,6 +71,14 @@ class WaterBudget(History):
         names += problem.sources.rates
         self._meter = Meter(self._rates, np.zeros(len(names)))
         return ["stored", *names, "unaccounted"]
+
+    def _continue_from(self, t: float, solver: Solver) -> None:
+        if not same_time(t, solver.t) and solver.mesh.comm.rank == 0:
+            logger.warning(
+                "The water budget ends at t = %g, and the run resumes at %g. What came and went "
+                "between is unaccounted. Give WaterBudget and Checkpoints the same `every`.",
+                *(t, solver.t),
+            )
 
     def _rates(self, source: NDArray, assembler: Assembler) -> NDArray:
         problem = Solution(self._solver).problem

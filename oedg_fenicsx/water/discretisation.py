@@ -120,7 +120,7 @@ class WaterDiscretisation(Discretisation):
             matching = reference.matching_points(geometry.cell, self.facet_rule.points)
             sills = self.bed.sills(self.facet_points, matching)
             if levees := checked_levees(argument_of(law, "levees")):
-                crests = facet_crests(geometry, levees)
+                crests = facet_crests(geometry, levees, self.bed.mean - self.bed.pit)
                 sills = np.maximum(sills, on_both_sides(crests, self.cells.sweep.pairs))
                 below = self.bed.mean - 2 * self.bed.pit - 1
                 crest = on_facets(geometry, self.facet_points, np.fmax(crests, below[:, None]))

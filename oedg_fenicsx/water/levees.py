@@ -81,9 +81,12 @@ class Paths:
             yield cells, i + np.where(hit, r, 0), hit * np.sign(turn)
 
 
-def facet_crests(geometry: Geometry, levees: list[Floats]) -> Floats:
-    """The crest on each facet of each cell, or minus infinity; shape (cells, F). Collective."""
-    paths = Paths(geometry)
+def facet_crests(geometry: Geometry, levees: list[Floats], lowest: Floats) -> Floats:
+    """The crest on each facet of each cell, or minus infinity; shape (cells, F). Collective.
+
+    Warns of a levee that is outside the mesh, or below the ``lowest`` bed of every cell it meets.
+    """
+    paths, comm = Paths(geometry), geometry.mesh.comm
     crests = np.full((geometry.num_cells, len(reference.facet_vertices(geometry.cell))), -np.inf)
     if any(line.shape[1] != geometry.dim + 1 for line in levees):
         raise ValueError(f"In {geometry.dim}D, a levee's point has {geometry.dim + 1} numbers.")
@@ -91,14 +94,21 @@ def facet_crests(geometry: Geometry, levees: list[Floats]) -> Floats:
         levees = [point[None] for line in levees for point in line]
     for line in levees:
         points, heights = line[:, :-1], line[:, -1]
+        met = stands = 0
         for cells, along, sign in paths.crossings(points):
             crest = np.where(sign, np.interp(along, range(len(line)), heights), -np.inf)
             crests[cells] = np.maximum(crests[cells], crest)
-        if (
-            not geometry.mesh.comm.allreduce(len(paths.near(points)))
-            and geometry.mesh.comm.rank == 0
-        ):
+            met += np.count_nonzero(sign)
+            stands += np.count_nonzero(crest > lowest[cells, None])
+        near, met, stands = comm.allreduce(np.array([len(paths.near(points)), met, stands]))
+        if comm.rank == 0 and not near:
             logger.warning("The levee from %s is outside the mesh.", format_point(points[0]))
+        elif comm.rank == 0 and met and not stands:
+            logger.warning(
+                "The levee from %s is below the bed, and holds nothing back. Give its crest as an "
+                "elevation, like the bed, and not as a height above the ground.",
+                format_point(points[0]),
+            )
     return crests
 
 

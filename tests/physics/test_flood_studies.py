@@ -150,6 +150,13 @@ def test_a_levee_holds_water_up_to_its_crest(kind, line):
     assert oedg.sample(solver, [0.1, 0.5], "depth") == approx(0.03, rel=0.01)
 
 
+def test_a_levee_below_the_bed_draws_a_warning(caplog):
+    for crest, buried in (212, False), (2, True):
+        law = oedg.ShallowWater(bed=lambda x: 210 - 0.01 * x[0], levees=[[(50.2, crest)]])
+        oedg.Solver(box(100, 20), law, 1, [0, 0], WALLS)
+        assert ("below the bed" in caplog.text) == buried
+
+
 def test_water_falls_over_a_levee_as_over_a_weir():
     law = oedg.ShallowWater(levees=[[(50.2, 2)]])
     bcs = [oedg.WaterLevel(lambda x: x[0] < 1, 2.3), oedg.WaterLevel(everywhere, -1)]
@@ -217,6 +224,16 @@ def test_the_budget_of_a_valley(tmp_path):
     depth, *banks = oedg.sample(solver, [[15, 30], [1, 15], [1, 45]], "depth")
     assert depth == approx((3 * 4 / 3 * 0.03 * 0.1 / np.sqrt(0.005)) ** (3 / 8), rel=0.05)
     assert banks == [0, 0]
+
+
+def test_a_budget_that_has_missed_steps_says_so(tmp_path, caplog):
+    solver, path = valley(), tmp_path / "budget.csv"
+    for t in 1, 2:
+        solver.run(t, callbacks=[oedg.WaterBudget(path)])
+    assert "unaccounted" not in caplog.text
+    solver.run(3)
+    solver.run(4, callbacks=[oedg.WaterBudget(path)])
+    assert "ends at t = 2, and the run resumes at 3" in caplog.text
 
 
 def test_skipping_dry_land_changes_nothing(monkeypatch):
