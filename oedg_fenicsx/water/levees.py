@@ -98,8 +98,8 @@ def facet_crests(geometry: Geometry, levees: list[Floats], lowest: Floats) -> Fl
         for cells, along, sign in paths.crossings(points):
             crest = np.where(sign, np.interp(along, range(len(line)), heights), -np.inf)
             crests[cells] = np.maximum(crests[cells], crest)
-            met += np.count_nonzero(sign)
-            stands += np.count_nonzero(crest > lowest[cells, None])
+            met += int(np.count_nonzero(sign))
+            stands += int(np.count_nonzero(crest > lowest[cells, None]))
         near, met, stands = comm.allreduce(np.array([len(paths.near(points)), met, stands]))
         if comm.rank == 0 and not near:
             logger.warning("The levee from %s is outside the mesh.", format_point(points[0]))
