@@ -20,6 +20,9 @@ logger = logging.getLogger("oedg_fenicsx")
 # The side of the windows that are read, and how far `fill="nearest"` looks, in pixels.
 _WINDOW, _REACH = 512, 256
 
+# What stands for NODATA by custom, in a file that declares none.
+_USUAL_NODATA = (-9999, -32767, -32768, -99999)
+
 
 def require_rasterio() -> Any:
     """The optional package that reads and writes rasters."""
@@ -123,6 +126,8 @@ class Raster:
             data = file.read(self._band, window=((low[1], high[1]), (low[0], high[0])), masked=True)
         except require_rasterio().errors.RasterioError as error:
             raise ValueError(f"{self.path} is damaged: {error.__cause__ or error}") from None
+        if file.nodatavals[self._band - 1] is None:
+            data[np.isin(data.data, _USUAL_NODATA)] = np.ma.masked
         scale, offset = file.scales[self._band - 1], file.offsets[self._band - 1]
         values = scale * data.astype(float).filled(np.nan).T + offset
         return np.where(np.abs(values) < 1e30, values, np.nan), low[:, None]  # Undeclared NODATA.
@@ -172,6 +177,8 @@ class Raster:
         cure = "Reproject it to metres, such as UTM: lengths must be in the unit of the heights"
         if self.crs and self.crs.is_geographic:
             return f"has its coordinates in degrees. {cure}"
+        if self.crs and self.crs.to_dict().get("proj") in ("merc", "webmerc"):
+            return f"is in Mercator's projection, which stretches lengths. {cure}"
         if np.array_equal(self.transform, np.eye(2, 3)):
             return "has no coordinates, so x and y count its columns and rows"
         # A laboratory's grid is as fine, but lies at the origin.

@@ -86,6 +86,23 @@ def test_degrees_are_warned_of(tmp_path, caplog, crs):
     assert "in degrees" in caplog.text
 
 
+@pytest.mark.parametrize(("crs", "stretched"), [("EPSG:3857", True), ("EPSG:32632", False)])
+def test_web_mercator_is_warned_of(tmp_path, caplog, crs, stretched):
+    oedg.read_raster(terrain(tmp_path / "a.tif", GRID, crs=crs))
+    assert ("stretches lengths" in caplog.text) == stretched
+
+
+@pytest.mark.parametrize("dtype", ["int16", "float32"])
+def test_the_usual_nodata_need_not_be_declared(tmp_path, dtype):
+    with rasterio.open(
+        path := tmp_path / "a.tif", "w", "GTiff", 2, 1, 1, None, GRID, dtype
+    ) as file:
+        file.write(np.array([[[7, -9999]]], dtype))
+    with pytest.raises(ValueError, match="has NODATA"):
+        oedg.read_raster(path)(at(1.5, 0.5))
+    assert oedg.read_raster(path, fill="nearest")(at(1.5, 0.5)) == 7
+
+
 def test_what_is_no_raster(tmp_path, monkeypatch):
     (path := tmp_path / "notes.tif").write_text("heights")
     with pytest.raises(ValueError, match="is no raster"):
