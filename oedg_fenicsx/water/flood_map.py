@@ -24,6 +24,7 @@ from oedg_fenicsx.output._files import replace_file
 from oedg_fenicsx.output.raster import check_raster_output, write_raster
 from oedg_fenicsx.solver.solution import Solution
 from oedg_fenicsx.solver.solver import Solver
+from oedg_fenicsx.steady.solve import iteration_of
 from oedg_fenicsx.stepping.callback import Callback, Outcome
 from oedg_fenicsx.stepping.schedule import Schedule, positive_number, same_time
 from oedg_fenicsx.water.discretisation import water_problem
@@ -100,14 +101,17 @@ class FloodMap(Callback):
             if solver.steps:
                 self._resume(solver)
         problem.follow(solver.u)
-        self._look(solver)
+        if not iteration_of(solver):
+            self._look(solver)
 
     def next_time(self, solver: Solver) -> float:
         """When the map is next written."""
         return self._schedule.after(solver.t)
 
     def after_step(self, solver: Solver) -> None:
-        """Raise the map to the present state."""
+        """Raise the map to the present state. Of a steady solve, only the result counts."""
+        if iteration_of(solver):
+            return
         self._look(solver)
         if self._schedule.includes(solver.t):
             self._write(solver)

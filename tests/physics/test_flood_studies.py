@@ -236,6 +236,12 @@ def test_a_budget_that_has_missed_steps_says_so(tmp_path, caplog):
     assert "ends at t = 2, and the run resumes at 3" in caplog.text
 
 
+def test_the_map_of_a_steady_solve_holds_its_result_alone():
+    solver, _ = river(oedg.NormalDepth, 0.7)
+    solver.solve_steady(callbacks=[flood := oedg.FloodMap()])
+    assert oedg.sample(flood, [[10, 0, 0], [260, 0, 0]], "depth") == approx(0.5, rel=1e-4)
+
+
 def test_skipping_dry_land_changes_nothing(monkeypatch):
     lazy = valley()
     lazy.run(40)
