@@ -38,8 +38,10 @@ _TWO_LEVELS = {
     "mg_levels_sub_pc_type": "ilu",
     "mg_coarse_ksp_type": "preonly",
 }
-# Levels of fill for the means, in each dimension. A complete LU takes longer than it saves.
+# Levels of fill for the means, in each dimension. A complete LU takes longer than it saves, until
+# GMRES needs many iterations: on a large mesh, incomplete factors can be unstable at a long step.
 _FILL = {1: 6, 2: 6, 3: 2}
+_MANY_ITERATIONS = 40
 
 _NUMBERS = itertools.count()
 
@@ -73,6 +75,10 @@ class LinearSystem:
         means = _FOR_MEANS | {"sub_pc_factor_levels": _FILL[equation.cells.basis.dim]}
         coarse = {f"mg_coarse_{name}": value for name, value in means.items()}
         self._given = _KRYLOV | (_TWO_LEVELS | coarse if degree else means) | dict(options)
+        # The option that may yet be turned to a complete LU. In 3D that would fill the memory.
+        self._spare = "mg_coarse_sub_pc_type" if degree else "sub_pc_type"
+        if equation.cells.basis.dim > 2 or any("pc_" in name for name in options):
+            self._spare = ""
         sizes = dict.fromkeys([len(self._jacobian.unknowns), equation.shape[2]])
         self._matrices = [self._block_matrix(size) for size in sizes]  # Then that of the means.
         self._update, self._residual = map(self._keep, self._matrices[0].createVecs())
@@ -113,6 +119,11 @@ class LinearSystem:
         if left and not self._fresh:
             self._assemble()
             left = self._try()
+        if self._fresh and self._spare and (left or self.iterations > _MANY_ITERATIONS):
+            self._options[self._spare], self._spare = "lu", ""
+            self._ksp.reset()
+            self._ksp = self._create_ksp()
+            left = self._try() if left else left
         if self._fresh:
             self._fresh_iterations = self.iterations
         return self._jacobian.update(self._by_cell(self._update)), left
@@ -150,7 +161,7 @@ class LinearSystem:
                 matrix.shift(1 / self._cfl - self._shifts[i])
                 self._shifts[i] = 1 / self._cfl
         most = self._most if self._fresh else min(self._most, 3 * self._fresh_iterations + 15)
-        self._ksp.setTolerances(max_it=most)
+        self._ksp.setTolerances(max_it=min(most, _MANY_ITERATIONS + 1) if self._spare else most)
         try:
             with np.errstate(all="ignore"):
                 self._ksp.solve(self._residual, self._update)

@@ -17,7 +17,7 @@ from steady_cases import front, oblique
 
 import oedg_fenicsx as oedg
 from oedg_fenicsx.kernels.sweep import Sweep
-from oedg_fenicsx.steady import memory
+from oedg_fenicsx.steady import linear, memory
 from oedg_fenicsx.steady.graph import Graph
 
 
@@ -45,6 +45,12 @@ def test_the_answer_depends_on_no_step_start_or_linear_solver():
     direct = {"ksp_type": "preonly", "pc_type": "lu"}
     other = solved(cfl=0.01, start=lambda x: np.sin(9 * x[0]), petsc_options=direct)
     np.testing.assert_allclose(other, solved(), atol=1e-8)
+
+
+def test_complete_factors_take_over_when_gmres_is_slow(monkeypatch):
+    expected = solved()
+    monkeypatch.setattr(linear, "_MANY_ITERATIONS", 0)
+    np.testing.assert_allclose(solved(), expected, atol=1e-8)
 
 
 @settings(max_examples=4, deadline=None, derandomize=True)
