@@ -37,11 +37,12 @@ class Case(NamedTuple):
     error: float
     our_stretch: float
     their_stretch: float
+    their_schemes: tuple[str, ...] = ("JST",)  # On coarse grids, ROE is far worse but at a shock.
 
 
 CASES = {
     "smooth": Case(0.5, 2.0, math.inf, 0.0, 1e-4, 4.0, 2.5),
-    "transonic": Case(0.8, 1.25, math.inf, 0.0227, 4.5e-4, 2.5, 2.5),
+    "transonic": Case(0.8, 1.25, math.inf, 0.0227, 4.5e-4, 2.5, 2.5, ("JST", "ROE")),
     "laminar": Case(0.5, 0.0, 5000, 0.0556, 5.6e-4, 5.0, 3.5),
 }
 AROUND = [16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512]
@@ -160,7 +161,7 @@ if __name__ == "__main__":
     parser.add_argument("su2", type=Path, help="the path of SU2_CFD")
     parser.add_argument("--cases", nargs="+", choices=list(CASES), default=list(CASES))
     parser.add_argument("--degrees", nargs="+", type=int, default=[2, 3])
-    parser.add_argument("--schemes", nargs="+", choices=["JST", "ROE"], default=["JST"])
+    parser.add_argument("--schemes", nargs="+", choices=["JST", "ROE"])
     parser.add_argument("--finest", type=int, default=256, help="SU2's most cells around")
     options, verdicts = parser.parse_args(), []
     if not (program := options.su2.resolve()).is_file():
@@ -181,7 +182,7 @@ if __name__ == "__main__":
                 64,
                 options.finest,
             )
-            for scheme in options.schemes
+            for scheme in options.schemes or case.their_schemes
         ]
         verdicts.append(f"{name}: {min(our_times):.2f} s against SU2's {min(their_times):.2f} s.")
     print("", *verdicts, sep="\n")
