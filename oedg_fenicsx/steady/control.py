@@ -72,6 +72,11 @@ class Control:
         self.cfl = max(min(self.cfl * factor, _LARGEST_CFL), _LEAST_CFL)
         self.rough = step.halvings > 0 or step.share < 1 or step.left > 0.8
 
+    def stall(self) -> None:
+        """Leave a cycle of steps that are so long that halving them changes nothing."""
+        if self.cfl > 1e4:
+            self.cfl, self._manner = 10 * BOLD.cfl, CAUTIOUS
+
     def refuse(self) -> bool:
         """Shorten a step that has failed, and return whether it is worth trying again."""
         self.cfl = min(self.cfl / 5, self.cfl**0.8)

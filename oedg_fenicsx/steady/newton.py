@@ -130,6 +130,8 @@ class Newton:
                 norm, waited = self._measure(), waited + 1
                 if norm < 0.8 * best_norm:
                     best, best_norm, waited = u.copy(), norm, 0
+                if self.degree and waited >= 5:
+                    control.stall()
                 yield self._has_converged() or (self.residual < _NOISY and waited > 2)
                 if norm <= goal:
                     return
