@@ -79,7 +79,7 @@ def plate(rng: Generator) -> Problem:
         bcs=[
             wall,
             oedg.SlipWall(lambda x: x[1] < 1e-12),
-            oedg.Outflow(lambda x: x[0] > 0.9999),
+            oedg.PressureOutlet(lambda x: x[0] > 0.9999, 1.0),
             oedg.FarField(everywhere, stream),
         ],
         options={"numerical_flux": oedg.flux_hllc},
