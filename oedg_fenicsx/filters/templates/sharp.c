@@ -6,6 +6,9 @@ enum { {{ constants | map("upper") | join(", ") }} }; /* in damping.constants */
 enum { LATTICE = {{ num_lattice }} };
 static const double TINY = 1e-150; /* keeps 0 / 0 away */
 
+/* With this slack on a neighbour's variation, a linear function on regular simplices just passes. */
+static const double REACH = DIM == 3 && FACETS == 4 ? 3 : M_SQRT2;
+
 /* A cell's summary in its record: the variation S, that of each group, and the means of what is
    damped. With an equilibrium, those of the whole state follow. */
 enum { OF_GROUPS = 1, MEANS = OF_GROUPS + GROUPS, STATE = MEANS + N * EQUILIBRIUM };
@@ -177,7 +180,7 @@ INLINE vec overshoot(const struct filter *filter, const struct patch *patch, con
     vec above = splat(0), below = splat(0), widest = splat(0);
     UNROLL FOR(f, FACETS) {
       const vec step = patch->step[f][c];
-      const vec slack = {{ "3.0" if basis.cell.name == "tetrahedron" else "M_SQRT2" }} * patch->beside[f][OF_GROUPS + GROUP[c]];
+      const vec slack = REACH * patch->beside[f][OF_GROUPS + GROUP[c]];
       above = larger(above, slack + step), below = larger(below, slack - step);
       widest = larger(widest, slack);
     }
