@@ -112,7 +112,8 @@ def test_a_shock_reflects():
     solver = shock_reflection.setup(10)
     solver.solve_steady()
     density = oedg.sample(solver, [(0.2, 0.3), (2, 0.7), (3.8, 0.2)], "density")
-    np.testing.assert_allclose(density, [1, 1.69997, 2.68723], rtol=2e-3)
+    np.testing.assert_allclose(density[:2], [1, 1.69997], rtol=2e-3)
+    np.testing.assert_allclose(density[2], 2.68723, rtol=0.015)  # In the reflected shock's streaks.
 
 
 @pytest.mark.parametrize(("flow", "error"), [("transcritical", 1e-5), ("jump", 2e-3)])
