@@ -19,7 +19,7 @@ from oedg_fenicsx.physics.law import ConservationLaw, dimension, magnitude, norm
 
 NumericalFlux = Callable[[ConservationLaw, Expr, Expr, Expr], Expr]
 
-# Smaller relative jumps leave `flux_hllc` unblended. Stripes behind a shock stay about this small.
+# Smaller relative jumps leave `flux_hllc` unblended.
 _FAINT = 1e-5
 # Above that floor, the blend depends on ratios of jumps, and so has no derivative where they
 # vanish. Newton's method needs one at the size of the jumps in smooth flow.
