@@ -19,6 +19,9 @@ from oedg_fenicsx.physics.law import ConservationLaw, dimension, magnitude, norm
 
 NumericalFlux = Callable[[ConservationLaw, Expr, Expr, Expr], Expr]
 
+# The weight of a contact's jumps beside the pressure's. With 1, a slow shock still forms stripes
+# from degree 2. With 0.1 or less it forms none, and this leaves a margin.
+_CONTACT = 0.01
 # Smaller relative jumps leave `flux_hllc` unblended.
 _FAINT = 1e-5
 # Above that floor, the blend depends on ratios of jumps, and so has no derivative where they
@@ -50,7 +53,7 @@ def flux_hllc(law: ConservationLaw, inside: Expr, outside: Expr, n: Expr) -> Exp
     the facets that cross a shock. His switch reads the neighbouring cells. Ours reads the two
     states, and gives HLL the share
 
-    $$w = \frac{(M_t [p])^2}{(M_t [p])^2 + [\rho]^2 + [v_t]^2 + \epsilon^2}.$$
+    $$w = \frac{(M_t [p])^2}{(M_t [p])^2 + ([\rho]^2 + [v_t]^2) / 100 + \epsilon^2}.$$
 
     Here $M_t$ is the Mach number along the facet, and the brackets are half the jumps, relative to
     the mean pressure, density and speed of sound. So $w$ is zero at contacts, in shear layers and
@@ -96,7 +99,8 @@ def _share_of_hll(gas: Euler, inside: Expr, outside: Expr, n: Expr) -> Expr:
     v_in, v_out = gas.velocity(inside), gas.velocity(outside)
     shock = squared_mach_along(v_in + v_out) * ((p_in - p_out) * per_pressure) ** 2
     contact = squared_mach_along(v_in - v_out) + ((inside[0] - outside[0]) * per_density) ** 2
-    return shock / (shock + contact + _floor(ufl.domain.extract_unique_domain(inside)) ** 2)
+    floor = _floor(ufl.domain.extract_unique_domain(inside))
+    return shock / (shock + _CONTACT * contact + floor**2)
 
 
 def _floor(domain: ufl.Mesh) -> fem.Constant:

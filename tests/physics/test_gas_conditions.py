@@ -132,14 +132,20 @@ def test_a_warm_patch_leaves_in_silence(end):
     assert oedg.sample(solver, [[0.9]], "density") == approx(1.2, rel=1e-3)
 
 
-STRIPED = pytest.mark.xfail(reason="With the paper's damping, stripes of 5% remain.")
-
-
-@pytest.mark.parametrize("degree", [1, pytest.param(3, marks=[pytest.mark.slow, STRIPED])])
-def test_hllc_keeps_a_slow_shock_along_the_cells_sides_plane(degree):
-    gas = oedg.Euler()
-    ahead = gas.from_primitive(1.4, [-5, 0], 1)  # Mach 6, in a frame where the shock moves at 1.
-    behind = gas.from_primitive(1.4 * 216 / 41, [1 - 41 / 36, 0], 251 / 6)
+@pytest.mark.parametrize(
+    ("mach", "degree", "sharp"),
+    [(6, 1, False)]
+    + [
+        pytest.param(*case, marks=pytest.mark.slow)
+        for case in [(6, 2, False), (6, 2, True), (6, 3, False), (3, 3, True), (10, 4, False)]
+    ],
+)
+def test_hllc_keeps_a_slow_shock_along_the_cells_sides_plane(mach, degree, sharp):
+    gas, compression = oedg.Euler(), 6 * mach**2 / (mach**2 + 5)
+    ahead = gas.from_primitive(1.4, [1 - mach, 0], 1)  # In this frame, the shock moves at 1.
+    behind = gas.from_primitive(
+        1.4 * compression, [1 - mach / compression, 0], (7 * mach**2 - 1) / 6
+    )
 
     def rippled(x):
         return np.where(x[0] < 5, behind[:, None], ahead[:, None]) * (1 + 1e-6 * (x[1] // 1 % 2))
@@ -147,7 +153,8 @@ def test_hllc_keeps_a_slow_shock_along_the_cells_sides_plane(degree):
     box = [[0, 0], [80, 4]]
     mesh = oedg.create_periodic_box(MPI.COMM_WORLD, box, box[1], "quadrilateral", periodic="y")
     bcs = [oedg.Inflow(left, behind), oedg.Inflow(right, ahead)]
-    solver = oedg.Solver(mesh, gas, degree, rippled, bcs, numerical_flux=oedg.flux_hllc)
+    options = {"numerical_flux": oedg.flux_hllc, "sharp": sharp}
+    solver = oedg.Solver(mesh, gas, degree, rippled, bcs, **options)
     solver.run(65.0)
     rows = [oedg.sample(solver, [[x, y] for x in range(55, 68)], "density") for y in (0.5, 1.5)]
     assert_allclose(*rows, rtol=1e-4)
