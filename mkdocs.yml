@@ -27,22 +27,26 @@ plugins:
 nav:
   - index.md
   - installing.md
-  - choosing.md
-  - filter.md
-  - laws.md
-  - gas.md
-  - viscous.md
-  - steady.md
-  - floods.md
-  - data.md
-  - meshes.md
-  - boundaries.md
-  - output.md
-  - demos.md
-  - gallery.md
-  - method.md
-  - validation.md
-  - performance.md
-  - architecture.md
-  - api.md
-  - changelog.md
+  - Guides:
+      - choosing.md
+      - filter.md
+      - laws.md
+      - gas.md
+      - viscous.md
+      - steady.md
+      - floods.md
+      - data.md
+      - meshes.md
+      - boundaries.md
+      - output.md
+  - Results:
+      - demos.md
+      - gallery.md
+      - validation.md
+      - performance.md
+  - Reference:
+      - method.md
+      - api.md
+      - checkpoints.md
+      - architecture.md
+      - changelog.md

@@ -1,4 +1,4 @@
-"""What a checkpoint file holds, and whether it fits a solver. See docs/output.md.
+"""What a checkpoint file holds, and whether it fits a solver. See docs/checkpoints.md.
 
 Every later release must read every version. Add to one freely; change a meaning only in a new one.
 """

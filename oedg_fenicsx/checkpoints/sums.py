@@ -1,6 +1,6 @@
 """Telling fields apart, such as two beds, by a sum that no partition of the mesh changes.
 
-The sums are part of the format in docs/output.md, so their weights must never change.
+The sums are part of the format in docs/checkpoints.md, so their weights must never change.
 """
 
 from collections.abc import Callable

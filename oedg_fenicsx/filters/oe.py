@@ -46,6 +46,11 @@ class OEFilter:
     This is the OE step of Peng, Sun and Wu (arXiv:2310.04807). It keeps the cell means of the
     filtered variables, so those should be the conserved ones. Creating it is collective.
 
+    All components share one damping in each cell. A part of lower degree counts as a member of the
+    space of the highest degree, so it should be accurate enough not to look like a shock. A
+    constant component may carry a linear solver's noise, up to 6e-8 of its value. If
+    ``mesh.geometry.x`` changes, the next `apply` sets the filter up again.
+
     Args:
         V: A DG space (scalar, blocked or mixed, of degree 0 to 6), a DG part ``W.sub(i)`` of a
             mixed space, or a list of them.

@@ -35,7 +35,8 @@ class PositivityLimiter:
     in the cell and on its facets. Creating it is collective.
 
     Where a positive quantity of a system falls below a quarter of that of the mean, the waves must
-    also stay near the mean's, so that the velocity stays bounded. Empty cells stay empty.
+    also stay near the mean's, so that the velocity stays bounded. Empty cells stay empty. A cell
+    whose mean lies on a bound becomes constant, and meets the bound to round-off only.
 
     Args:
         V: A DG space, or a list of them, as for `OEFilter`.

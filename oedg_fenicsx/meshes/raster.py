@@ -179,6 +179,11 @@ class Raster:
             return f"has its coordinates in degrees. {cure}"
         if self.crs and self.crs.to_dict().get("proj") in ("merc", "webmerc"):
             return f"is in Mercator's projection, which stretches lengths. {cure}"
+        if self.crs and self.crs.is_projected and self.crs.linear_units_factor[1] != 1:
+            return (
+                f"has its coordinates in the unit {self.crs.linear_units!r}. Reproject it to "
+                "metres, or give its heights and the law's constants, such as gravity, in that unit"
+            )
         if np.array_equal(self.transform, np.eye(2, 3)):
             return "has no coordinates, so x and y count its columns and rows"
         # A laboratory's grid is as fine, but lies at the origin.

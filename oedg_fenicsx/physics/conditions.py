@@ -143,7 +143,17 @@ class FarField(_GivenState):
 
 
 class Outflow(BoundaryCondition):
-    """An open boundary with no data."""
+    """An open boundary with no data.
+
+    It keeps the order where a flow leaves faster than sound, or runs smoothly along it; a shear
+    flow on triangles loses one order. It holds waves that enter at the value beside the boundary,
+    which is first order and may drift in a long run. For a law with a bed or a rest state, it does
+    so wherever the flow is slower than its waves.
+
+    Those orders hold with the sharp damping, or none. The paper's takes the error in a component
+    that should be constant for a shock, so in a shear flow of uniform density along this boundary,
+    the density's error does not fall with the cells' size.
+    """
 
     def outside(self, law: ConservationLaw, point: BoundaryPoint) -> Expr:
         """The trace where all waves leave or run along the boundary, else the cell's mean.

@@ -95,7 +95,8 @@ class PressureOutlet(Outflow):
     reflected. Against a low pressure the outlet chokes. A supersonic stream leaves untouched,
     unless the pressure is above that behind a normal shock, which then runs in. Gas that flows back
     comes from rest at the given pressure, with the entropy of the gas beside the outlet. It keeps
-    that gas's tangential velocity only as far as it enters at a glancing angle.
+    that gas's tangential velocity only as far as it enters at a glancing angle. An eddy that spins
+    much faster than the stream leaves late.
 
     Args:
         where: See `BoundaryCondition`.

@@ -25,6 +25,19 @@ class ConservationLaw(ABC):
     own Functions, Constants and ``SpatialCoordinate``, whose values are read afresh at each stage.
     `space_time` gives any method the position and the time.
 
+    Rare cases:
+
+    - A NaN is never swallowed: ``min_value`` and ``max_value`` are NaN if either operand is, and a
+      ``conditional`` if it compares one. The branch that is not taken may be NaN.
+    - A ``conditional`` or ``sign`` is a coefficient that jumps across facets if its condition
+      holds only ``x``, Constants, and a continuous Function that is used for nothing else, such
+      as a level set.
+    - A part of `flux` that is linear in ``ufl.grad(u)`` is taken as a viscous flux. In a source,
+      ``ufl.grad(u)`` misses the jumps between cells, and draws a warning.
+    - A subclass of a built-in law whose own code mentions ``viscosity``, ``diffusivity``, ``bed``
+      or ``manning`` keeps that name for its own terms, unless it passes the value to
+      ``super().__init__``.
+
     Attributes:
         dries: Whether the first component is a depth, which may be zero, and which carries the
             others. The first component of a `rest_state` is then minus the bed, and the solver
@@ -69,7 +82,9 @@ class ConservationLaw(ABC):
     def nonconservative(self, u: Expr, grad_u: Expr) -> Expr | None:
         """A term on the left-hand side, shaped like ``u`` and linear in ``grad_u``, or None.
 
-        With a `rest_state` f, ``grad_u`` is the gradient of ``u - f``.
+        With a `rest_state` f, ``grad_u`` is the gradient of ``u - f``. Across a facet the state
+        follows a straight path, and so does a coefficient with its ``ufl.grad``. UFL drops the
+        gradient of a DG0 Function, so give such a coefficient the degree 1.
         """
         return None
 
@@ -77,7 +92,8 @@ class ConservationLaw(ABC):
         """A steady solution f that the scheme is to hold to round-off, or None.
 
         The OE step and the numerical flux then act on ``u - f``, which is constant at equilibrium.
-        Return UFL of the position ``x``, or anything else that serves as initial data.
+        Return UFL of the position ``x``, or anything else that serves as initial data. It is
+        projected when the solver is set up.
         """
         return None
 

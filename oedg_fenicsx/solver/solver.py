@@ -50,7 +50,10 @@ def _kept_by(owner: str, name: str) -> Any:
 class Solver:
     """Solves a conservation law by Runge-Kutta DG with the OE step. All methods are collective.
 
-    If the law, a condition or the mesh's coordinates change later, it sets itself up again.
+    If the mesh's coordinates, the law or a condition change later (an attribute, an entry of a
+    table, or a variable that one of its functions closes over), it warns and sets itself up again.
+    It does not see a change to a global variable. Within a `run`, a change to only a few entries
+    of an array longer than 32,768 is seen after at most one step for each 32,768.
 
     Args:
         mesh: A mesh with ghost cells, or the ``MeshData`` of `read_mesh` to name its facets.
@@ -67,7 +70,9 @@ class Solver:
             is lower; with ``bounds`` it is half of that. With the sharp damping, the default step
             is 0.9 of the linear limit, or with ``bounds``, short enough to keep them.
         backend: ``"simd"`` for the vectorised kernels, ``"ffcx"`` for DOLFINx's assembler, or
-            ``"auto"`` for the first wherever it applies.
+            ``"auto"`` for the first unless a term or a condition holds a Bessel function, a
+            quantity of a facet such as ``FacetArea``, or ``ufl.grad(u)``; it then logs why. The
+            wave speed and the positive quantities may hold none of these.
         numerical_flux: `flux_llf`, `flux_hll`, `flux_hllc`, or a function like them.
         space: ``"P"`` or ``"Q"``. The default is P^k on simplices and parallelograms, else Q^k.
         quadrature_degree: A higher degree than the default, 2k in cells and 2k + 1 on facets.
@@ -181,7 +186,13 @@ class Solver:
 
     @property
     def residual(self) -> ufl.Form:
-        """The UFL form R with ``integral of du/dt v = R(u; v)``, at `u` and `t`."""
+        """The UFL form R with ``integral of du/dt v = R(u; v)``, at `u` and `t`.
+
+        A form that you hold follows the values of `u`. It reads the cell means, as `Outflow` needs
+        them, through another Function on the same memory, which ``ufl.derivative`` and
+        ``ufl.replace`` do not follow. Read this property again after the solver was set up again,
+        and if you change a state with partially wet cells.
+        """
         return self._current_parts().residual(self.t)
 
     @property
@@ -240,6 +251,16 @@ class Solver:
         dt: float | None = None,
     ) -> None:
         """Advance to exactly ``t_end``.
+
+        Data in time are not passed over. A step ends where a comparison, minimum, maximum or
+        absolute value of ``t`` switches, and is halved until the data on it are within 0.2% of a
+        parabola. That look ahead has 8192 samples in a run, and sees only parts that do not hold
+        ``x``: write a short pulse as ``pulse(t) * pattern(x)``, or pass ``dt``.
+
+        A step that is shortened for output would kick a flow out of its steady state, because the
+        OE step's damping is not proportional to ``dt``. So from the 100th step on, each shortened
+        step is compared with a whole one, at the cost of that step. If the kick exceeds all that
+        the whole step changes, the result is interpolated within the whole step instead.
 
         Args:
             t_end: The end time.

@@ -11,7 +11,17 @@ class StopRun(Exception):
 
 
 class Callback:
-    """Something that follows a run. Override the methods that you need; all ranks call each."""
+    """Something that follows a run. Override the methods that you need; all ranks call each.
+
+    If any method raises or calls ``sys.exit``, even on one rank only, or the solution blows up,
+    every callback is finished with the outcome ``"failed"``, and the same exception is raised on
+    all ranks. No checkpoint is written then, and `finish` must not communicate.
+
+    No exception can reach ranks that wait for the failed one in a collective call of the same
+    callback. If they have not returned from it within four seconds, plus the longest that a
+    callback has taken so far, the failed rank prints its error and aborts the job. The same goes
+    for a law or a condition that fails on some ranks only, while a solver or a filter is made.
+    """
 
     def start(self, solver: Any, t_end: float) -> None:
         """Prepare, before the first step of each run."""

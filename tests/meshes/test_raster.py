@@ -92,6 +92,12 @@ def test_web_mercator_is_warned_of(tmp_path, caplog, crs, stretched):
     assert ("stretches lengths" in caplog.text) == stretched
 
 
+@pytest.mark.parametrize(("crs", "in_feet"), [("EPSG:2263", True), ("EPSG:32632", False)])
+def test_feet_are_warned_of(tmp_path, caplog, crs, in_feet):
+    oedg.read_raster(terrain(tmp_path / "a.tif", GRID, crs=crs))
+    assert ("US survey foot" in caplog.text) == in_feet
+
+
 @pytest.mark.parametrize("dtype", ["int16", "float32"])
 def test_the_usual_nodata_need_not_be_declared(tmp_path, dtype):
     with rasterio.open(

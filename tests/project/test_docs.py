@@ -37,5 +37,5 @@ def test_the_api_page_lists_every_public_name():
 
 
 def test_the_navigation_lists_every_page():
-    listed = re.findall(r"^  - (\w+\.md)$", (ROOT / "mkdocs.yml").read_text(), re.M)
+    listed = re.findall(r"^ +- (\w+\.md)$", (ROOT / "mkdocs.yml").read_text(), re.M)
     assert sorted(listed) == sorted(page.name for page in ROOT.glob("docs/*.md"))
