@@ -1,8 +1,8 @@
 """Telling laws apart by the values of their terms at made-up points.
 
 Checkpoints keep these values for ever, so the points must never change: they are part of the
-format in docs/checkpoints.md. Values, compared to round-off, outlast a change in how a law is written
-or in how UFL orders its terms. A digest of the expression, or of rounded values, would not.
+format in docs/checkpoints.md. Values, compared to round-off, outlast a change in how a law is
+written or in how UFL orders its terms. A digest of the expression, or of rounded values, would not.
 """
 
 import hashlib
