@@ -2,7 +2,7 @@
 
 The error is the L1 error of the cells' mean density, and the time is the CPU time of the time loop.
 Each code refines its mesh until it passes a goal. A power law through its last three runs gives
-its time at the goal.
+its time at the goal. Each race is run several times, for the spread of the ratios.
 
 Athena++ must be configured with --prob=from_array --flux=hllc --nghost=4 -hdf5 -h5double.
 """
@@ -20,6 +20,7 @@ from contenders import Result, athena_result, oedg_result, pyfr_result
 from harness import heading, row
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
+from numpy.typing import NDArray
 from problems import SHU_OSHER, SOD, VORTEX, Problem
 from pyfr_case import PyfrSettings
 
@@ -128,19 +129,30 @@ def time_at(goal: float, seconds: list[float], errors: list[float]) -> float:
     return float(np.exp((np.log(goal) - offset) / slope)) if slope < -0.1 else np.nan
 
 
-def summarise(race: Race, curves: list[list[Result]]) -> None:
-    """Print each contender's time at the goal, also over the first one's."""
-    for contender, results in zip(race.contenders, curves, strict=True):
-        seconds = [r.seconds for r in results]
-        kinds = {"": [r.error for r in results]}
-        if contender is race.contenders[0]:
-            first = time_at(race.goal, seconds, kinds[""])
-            kinds[", error at all points"] = [r.pointwise for r in results]
-        for kind, errors in kinds.items():
-            time = time_at(race.goal, seconds, errors)
-            note = "" if min(errors) <= race.goal else " (extrapolated)"
-            name = f"{contender.code}, {contender.settings}{kind}{note}"
-            row(race.title, f"{race.goal:g}", name, time, time / first)
+def summarise(race: Race, rounds: list[list[list[Result]]]) -> None:
+    """Print each contender's median time at the goal, and its ratios to OEDG's in the same round.
+
+    OEDG has two times: to that error of the cell means, and to that error at all points.
+    """
+
+    def times(contender: int, measure: str) -> tuple[NDArray, str]:
+        curves = [one_round[contender] for one_round in rounds]
+        errors = [[getattr(r, measure) for r in curve] for curve in curves]
+        seconds = [[r.seconds for r in curve] for curve in curves]
+        at_goal = np.array(list(map(partial(time_at, race.goal), seconds, errors)))
+        return at_goal, "" if max(map(min, errors)) <= race.goal else " (extrapolated)"
+
+    def spread(ratios: NDArray) -> str:
+        return f"{np.median(ratios):.3g} ({ratios.min():.3g} to {ratios.max():.3g})"
+
+    in_means, (at_points, note) = times(0, "error")[0], times(0, "pointwise")
+    first, *others = race.contenders
+    ours = f"{np.median(in_means):.3g}; at all points {np.median(at_points):.3g}{note}"
+    row(race.title, f"{race.goal:g}", f"{first.code}, {first.settings}", ours, "", "")
+    for number, other in enumerate(others, start=1):
+        seconds, note = times(number, "error")
+        name, theirs = f"{other.code}, {other.settings}", f"{np.median(seconds):.3g}{note}"
+        row("", "", name, theirs, spread(seconds / in_means), spread(seconds / at_points))
 
 
 def plot(finished: list[tuple[Race, list[list[Result]]]], path: Path) -> None:
@@ -176,17 +188,18 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--athena", help="the Athena++ program")
     parser.add_argument("--pyfr", help="a Python in which PyFR 3.1 runs with its OpenMP backend")
+    parser.add_argument("--rounds", type=int, default=5, help="how often each race is run")
     parser.add_argument("--output", type=Path, default=Path("results", "time_to_error"))
     options = parser.parse_args()
     options.output.mkdir(parents=True, exist_ok=True)
 
     heading("Problem", "Code", "Settings", "Cells along x", "Seconds", "Error")
     finished = [
-        (race, [refine(race, contender) for contender in race.contenders])
+        (race, [[refine(race, one) for one in race.contenders] for _ in range(options.rounds)])
         for race in races(options.athena, options.pyfr, options.output)
     ]
     print()
-    heading("Problem", "Error", "Code", "Seconds", "Over OEDG's")
-    for race, curves in finished:
-        summarise(race, curves)
-    plot(finished, options.output / "time_to_error.png")
+    heading("Problem", "Error", "Code", "Seconds", "Over OEDG's in means", "At all points")
+    for race, rounds in finished:
+        summarise(race, rounds)
+    plot([(race, rounds[-1]) for race, rounds in finished], options.output / "time_to_error.png")
