@@ -21,7 +21,8 @@ from ufl.core.expr import Expr
 from oedg_fenicsx.expressions.arrays import scalar_entries
 from oedg_fenicsx.kernels.pointwise import Pointwise
 from oedg_fenicsx.meshes.reference import Floats
-from oedg_fenicsx.physics.law import ConservationLaw, call_user, components, magnitude
+from oedg_fenicsx.physics.law import ConservationLaw
+from oedg_fenicsx.physics.states import call_user, components, magnitude
 from oedg_fenicsx.physics.symbols import normal_symbol, state_symbol, symbol
 
 Pair = Sequence[float | None]

@@ -22,7 +22,7 @@ from oedg_fenicsx.meshes import reference
 from oedg_fenicsx.meshes.reference import Floats
 from oedg_fenicsx.modal.layout import Layout
 from oedg_fenicsx.modal.taylor import ChainRule, factorial
-from oedg_fenicsx.physics.law import checked_vectors
+from oedg_fenicsx.physics.law_hooks import checked_vectors
 
 logger = logging.getLogger("oedg_fenicsx")
 

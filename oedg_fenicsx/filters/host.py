@@ -18,7 +18,8 @@ from oedg_fenicsx.kernels.cellwise import Cellwise
 from oedg_fenicsx.kernels.sweep import Sweep
 from oedg_fenicsx.kernels.weight import Weight
 from oedg_fenicsx.modal.layout import Layout
-from oedg_fenicsx.physics.law import ConservationLaw, check_state
+from oedg_fenicsx.physics.law import ConservationLaw
+from oedg_fenicsx.physics.law_hooks import check_state
 from oedg_fenicsx.physics.symbols import state_symbol
 
 Spaces: TypeAlias = fem.FunctionSpace | Sequence[fem.FunctionSpace]

@@ -34,7 +34,8 @@ from oedg_fenicsx.filters.host import Host, Spaces
 from oedg_fenicsx.filters.pipeline import Pipeline
 from oedg_fenicsx.filters.positivity import Strays, host_limiter
 from oedg_fenicsx.kernels.speeds import Speeds
-from oedg_fenicsx.physics.law import ConservationLaw, beyond_paper, declared_vectors, whole_flux
+from oedg_fenicsx.physics.law import ConservationLaw, whole_flux
+from oedg_fenicsx.physics.law_hooks import beyond_paper, declared_vectors
 from oedg_fenicsx.physics.symbols import state_symbol
 
 WaveSpeed: TypeAlias = float | Expr | Callable[[Expr, Expr], Any]

@@ -12,7 +12,7 @@ from oedg_fenicsx.kernels.cellwise import Cellwise
 from oedg_fenicsx.kernels.inputs import Inputs
 from oedg_fenicsx.kernels.pointwise import Pointwise
 from oedg_fenicsx.meshes import reference
-from oedg_fenicsx.physics.law import call_user, components, magnitude
+from oedg_fenicsx.physics.states import call_user, components, magnitude
 from oedg_fenicsx.physics.symbols import expanded, normal_symbol, state_symbol
 
 OfStateAndNormal = Callable[[Expr, Expr], Any]

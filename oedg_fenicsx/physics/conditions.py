@@ -10,20 +10,14 @@ from typing import Any, TypeAlias
 import ufl
 from ufl.core.expr import Expr
 
-from oedg_fenicsx.physics.law import (
-    ConservationLaw,
-    as_state,
-    call_user,
+from oedg_fenicsx.physics.law import ConservationLaw, flux_of, normal_flux
+from oedg_fenicsx.physics.law_hooks import (
     checked_vectors,
-    components,
     declared_vectors,
-    dimension,
-    flux_of,
-    magnitude,
     nonconservative_of,
-    normal_flux,
     viscous_flux_of,
 )
+from oedg_fenicsx.physics.states import as_state, call_user, components, dimension, magnitude
 from oedg_fenicsx.physics.table import Table
 
 Where = int | str | Callable[[Any], Any]

@@ -7,7 +7,7 @@ import ufl
 from ufl.core.expr import Expr
 
 from oedg_fenicsx.physics import fluid
-from oedg_fenicsx.physics.law import dimension
+from oedg_fenicsx.physics.states import dimension
 from oedg_fenicsx.physics.values import positive
 
 

@@ -8,7 +8,8 @@ import numpy as np
 import ufl
 from ufl.core.expr import Expr
 
-from oedg_fenicsx.physics.law import ConservationLaw, dimension
+from oedg_fenicsx.physics.law import ConservationLaw
+from oedg_fenicsx.physics.states import dimension
 
 
 class Fluid(ConservationLaw):

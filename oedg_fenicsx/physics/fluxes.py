@@ -15,7 +15,8 @@ from dolfinx.mesh import Mesh
 from ufl.core.expr import Expr
 
 from oedg_fenicsx.physics.euler import Euler
-from oedg_fenicsx.physics.law import ConservationLaw, dimension, magnitude, normal_flux
+from oedg_fenicsx.physics.law import ConservationLaw, normal_flux
+from oedg_fenicsx.physics.states import dimension, magnitude
 
 NumericalFlux = Callable[[ConservationLaw, Expr, Expr, Expr], Expr]
 

@@ -3,16 +3,16 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from numbers import Integral
 from typing import Any
 
-import numpy as np
 import ufl
 from ufl.core.expr import Expr
 
-from oedg_fenicsx._compatibility import space_dimension
 from oedg_fenicsx._dispatch import ByLaw
-from oedg_fenicsx.expressions.chains import balanced
+from oedg_fenicsx.physics.states import (
+    as_flux,
+    call_user,
+)
 
 
 class ConservationLaw(ABC):
@@ -161,163 +161,12 @@ class ConservationLaw(ABC):
         return free
 
 
-def dimension(u: Expr) -> int:
-    """The dimension d of the mesh that a state lives on."""
-    return space_dimension(ufl.domain.extract_unique_domain(u))
-
-
-def components(u: Expr) -> list[Expr]:
-    """The entries of a state, be it a scalar or a vector."""
-    return [u] if u.ufl_shape == () else [u[i] for i in range(u.ufl_shape[0])]
-
-
-def call_user(what: str, function: Callable[..., Any], *args: Expr) -> Any:
-    """Call a function that is to build UFL, and explain the usual slips."""
-    try:
-        result = function(*args)
-    except (TypeError, ValueError) as error:
-        if isinstance(error, ValueError) and "array element" not in str(error):  # NumPy's words.
-            raise
-        raise TypeError(
-            f"{what} failed ({error}). It gets {len(args)} UFL argument(s), and is called once to "
-            "build UFL. Use ufl.sin, ufl.sqrt or ufl.conditional, not math or NumPy; for data "
-            "from a table, use a Table."
-        ) from error
-    if isinstance(result, Expr):
-        return balanced(result)
-    return result.tolist() if isinstance(result, np.ndarray) else result
-
-
-def magnitude(value: Expr | float) -> Expr:
-    """The absolute value. UFL's own ``abs(abs(x))`` makes an expression that contains itself."""
-    return value if isinstance(value, ufl.classes.Abs) else abs(ufl.as_ufl(value))
-
-
-def as_state(value: object, like: Expr, what: str) -> Expr:
-    """Turn numbers or UFL into a state shaped like another.
-
-    Raises:
-        ValueError: If the lengths differ; the message starts with ``what``.
-    """
-    entries = entries_of(value, what)
-    expected = len(components(like))
-    if len(entries) != expected:
-        raise ValueError(
-            f"{what} has {len(entries)} component(s), but the state has {expected}. "
-            "Give one value for each conserved variable."
-        )
-    return entries[0] if like.ufl_shape == () else ufl.as_vector(entries)
-
-
-def entries_of(value: object, what: str) -> list[Expr]:
-    """The scalar entries of a number, of a sequence, or of a UFL scalar or vector."""
-    if isinstance(value, Expr):
-        entries = components(value) if len(value.ufl_shape) < 2 else [value]
-    else:
-        try:
-            entries = list(value)  # type: ignore[call-overload]
-        except TypeError:
-            entries = [value]
-    try:
-        scalars = [balanced(e) if isinstance(e, Expr) else ufl.as_ufl(float(e)) for e in entries]
-    except (TypeError, ValueError):
-        raise TypeError(f"{what} must be real numbers or UFL, not {value!r}.") from None
-    if any(scalar.ufl_shape != () for scalar in scalars):
-        raise ValueError(f"{what} must be a scalar or one flat vector of all components.")
-    return scalars
-
-
 def flux_of(law: ConservationLaw, u: Expr) -> Expr:
-    """The law's flux with its shape checked. In 1D the last axis may be left out."""
+    """The law's flux with its shape checked."""
     what = f"{type(law).__name__}.flux"
     if (flux := call_user(what, law.flux, u)) is None:
         raise TypeError(f"{what} returns nothing. Return the flux, in UFL.")
-    return _as_flux(flux, u, what)
-
-
-def source_of(law: ConservationLaw, u: Expr, x: Expr, t: Expr) -> Expr | None:
-    """The law's source with its shape checked, or None."""
-    source = call_user("The source", law.source, u, x, t)
-    return None if source is None else as_state(source, u, "The source")
-
-
-def viscous_flux_of(law: ConservationLaw, u: Expr, grad_u: Expr) -> Expr | None:
-    """The law's viscous flux with its shape checked, or None."""
-    flux = _optional(law, "viscous_flux", u, grad_u)
-    return None if flux is None else _as_flux(flux, u, f"{type(law).__name__}.viscous_flux")
-
-
-def diffusivity_of(law: ConservationLaw, u: Expr) -> Expr:
-    """The diffusivity of a viscous law, which may also give it as a plain attribute."""
-    what, value = f"{type(law).__name__}.diffusivity", law.diffusivity
-    if callable(value) and not isinstance(value, Expr):
-        value = call_user(what, value, u)
-    if value is None:
-        raise ValueError(
-            f"{type(law).__name__} has a viscous_flux but no diffusivity, which the time step "
-            "needs. Add diffusivity(u), which returns the largest diffusion coefficient."
-        )
-    return not_negative(value, what)
-
-
-def nonconservative_of(law: ConservationLaw, u: Expr, grad_u: Expr) -> Expr | None:
-    """The law's non-conservative term with its shape checked, or None."""
-    term = _optional(law, "nonconservative", u, grad_u)
-    return None if term is None else as_state(term, u, f"{type(law).__name__}.nonconservative")
-
-
-def rest_state_of(law: ConservationLaw, x: Expr) -> Any:
-    """The law's rest state, or None."""
-    return _optional(law, "rest_state", x)
-
-
-def drag_rate_of(law: ConservationLaw, u: Expr) -> Expr | None:
-    """The law's rate of drag with its shape checked, or None."""
-    rate = _optional(law, "drag_rate", u)
-    if rate is not None and (law.dries is not True or ufl.as_ufl(rate).ufl_shape != ()):
-        raise ValueError(
-            f"{type(law).__name__}.drag_rate must return a scalar, and needs dries = True. "
-            "Otherwise write the drag as a source."
-        )
-    return None if rate is None else ufl.as_ufl(rate)
-
-
-def beyond_paper(law: ConservationLaw, u: Expr) -> bool:
-    """Whether a law has a viscous or a non-conservative term, a rest state, or drag."""
-    x, grad_u = ufl.SpatialCoordinate(ufl.domain.extract_unique_domain(u)), ufl.grad(u)
-    terms = viscous_flux_of(law, u, grad_u), nonconservative_of(law, u, grad_u)
-    return any(term is not None for term in (*terms, rest_state_of(law, x), drag_rate_of(law, u)))
-
-
-def not_negative(value: Any, what: str) -> Expr:
-    """A number or a UFL scalar as UFL. A number must be finite and not negative."""
-    entries = entries_of(value, what)
-    plain = len(entries) == 1 and isinstance(entries[0], ufl.classes.RealValue)
-    if len(entries) != 1 or (plain and not 0 <= float(entries[0]) < np.inf):
-        raise ValueError(f"{what} must be one finite number that is not negative, not {value}.")
-    return entries[0]
-
-
-def _optional(law: ConservationLaw, name: str, *args: Expr) -> Any:
-    """Call a hook, unless the law uses its name for a plain attribute."""
-    hook = getattr(law, name)
-    if not callable(hook) or isinstance(hook, Expr):
-        return None
-    return call_user(f"{type(law).__name__}.{name}", hook, *args)
-
-
-def _as_flux(flux: Any, u: Expr, what: str) -> Expr:
-    dim = dimension(u)
-    flux = balanced(ufl.as_tensor(flux) if isinstance(flux, list | tuple) else ufl.as_ufl(flux))
-    if dim == 1 and flux.ufl_shape == u.ufl_shape:
-        return ufl.as_tensor([flux] if u.ufl_shape == () else [[f] for f in components(flux)])
-    if flux.ufl_shape != (*u.ufl_shape, dim):
-        raise ValueError(
-            f"{what} has shape {flux.ufl_shape}, but a state with "
-            f"{len(components(u))} component(s) in {dim}D needs {(*u.ufl_shape, dim)}. "
-            "Check the length of the state, and give the flux one column for each direction."
-        )
-    return flux
+    return as_flux(flux, u, what)
 
 
 def normal_flux(law: ConservationLaw, u: Expr, n: Expr) -> Expr:
@@ -334,48 +183,3 @@ def with_methods(law: ConservationLaw, **methods: Callable[..., Any]) -> Conserv
     variant = copy.copy(law)
     vars(variant).update(methods)
     return variant
-
-
-def declared_vectors(law: ConservationLaw, dim: int) -> Sequence[Sequence[int]]:
-    """The law's vectors, which a law for one dimension may give as a plain attribute."""
-    return law.vectors(dim) if callable(law.vectors) else law.vectors
-
-
-def checked_vectors(vectors: Any, num_components: int) -> list[list[int]]:
-    """Refuse what is not a list of vectors, each a list of components of its own."""
-    cure = f"List each vector's components, from 0 to {num_components - 1}, as in [(1, 2)]."
-    try:
-        listed = [list(vector) for vector in vectors]
-    except TypeError:
-        raise TypeError(f"vectors={vectors!r} is not a list of lists. {cure}") from None
-    flat = [c for vector in listed for c in vector]
-    if not all(isinstance(c, Integral) and 0 <= int(c) < num_components for c in flat):
-        raise ValueError(f"vectors={vectors!r} names a component that does not exist. {cure}")
-    if len(set(flat)) < len(flat):
-        raise ValueError(f"vectors={vectors!r} names a component twice. {cure}")
-    return listed
-
-
-def check_state(law: ConservationLaw, u: Expr, what: str) -> None:
-    """Refuse what is no law, and a state (called ``what``) whose length does not fit it."""
-    if not isinstance(law, ConservationLaw):
-        raise TypeError(
-            f"The law must be an instance of a ConservationLaw, such as Euler(), not {law!r}. "
-            "A wave speed or bounds go by their keywords."
-        )
-    name, dim, given = type(law).__name__, dimension(u), len(components(u))
-    expected = law.num_components(dim)
-    if expected not in (None, given):
-        raise ValueError(
-            f"{what} has {given} component(s), but {name} in {dim}D has {expected}. "
-            "Give one for each conserved variable."
-        )
-    try:
-        flux_of(law, u)
-    except (IndexError, ValueError) as error:
-        if isinstance(error, ValueError) and "out of bounds" not in str(error):
-            raise
-        raise ValueError(
-            f"{what} has {given} component(s), which is too few for {name}.flux. "
-            "Give one for each conserved variable."
-        ) from error

@@ -11,8 +11,9 @@ from ufl.core.expr import Expr
 from oedg_fenicsx._collective import format_point
 from oedg_fenicsx.physics.conditions import BoundaryPoint, FarField, SlipWall, Where
 from oedg_fenicsx.physics.euler import Euler
-from oedg_fenicsx.physics.law import ConservationLaw, call_user, components, dimension
+from oedg_fenicsx.physics.law import ConservationLaw
 from oedg_fenicsx.physics.patches import Patch
+from oedg_fenicsx.physics.states import call_user, components, dimension
 from oedg_fenicsx.physics.values import (
     BoundaryValue,
     is_function,

@@ -6,14 +6,9 @@ from typing import Any
 import ufl
 from ufl.core.expr import Expr
 
-from oedg_fenicsx.physics.law import (
-    ConservationLaw,
-    call_user,
-    diffusivity_of,
-    dimension,
-    entries_of,
-    not_negative,
-)
+from oedg_fenicsx.physics.law import ConservationLaw
+from oedg_fenicsx.physics.law_hooks import diffusivity_of
+from oedg_fenicsx.physics.states import call_user, dimension, entries_of, not_negative
 from oedg_fenicsx.physics.subclasses import is_taken
 from oedg_fenicsx.physics.symbols import space_time
 

@@ -11,7 +11,7 @@ from dolfinx import fem
 from ufl.core.expr import Expr
 
 from oedg_fenicsx.physics.conditions import BoundaryPoint
-from oedg_fenicsx.physics.law import call_user, dimension, entries_of
+from oedg_fenicsx.physics.states import call_user, dimension, entries_of
 
 BoundaryValue: TypeAlias = float | Sequence[float] | Expr | Callable[[Expr, Expr], Any]
 

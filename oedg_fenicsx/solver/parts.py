@@ -29,13 +29,8 @@ from oedg_fenicsx.kernels.weight import Circumference
 from oedg_fenicsx.modal.basis import ModalBasis
 from oedg_fenicsx.modal.layout import Layout
 from oedg_fenicsx.physics.fluxes import NumericalFlux
-from oedg_fenicsx.physics.law import (
-    ConservationLaw,
-    check_state,
-    declared_vectors,
-    rest_state_of,
-    whole_flux,
-)
+from oedg_fenicsx.physics.law import ConservationLaw, whole_flux
+from oedg_fenicsx.physics.law_hooks import check_state, declared_vectors, rest_state_of
 from oedg_fenicsx.physics.symbols import state_symbol
 from oedg_fenicsx.solver.changes import Snapshot
 from oedg_fenicsx.spatial.assembler import Assembler

@@ -21,17 +21,15 @@ from oedg_fenicsx.meshes.geometry import Cells, Geometry
 from oedg_fenicsx.meshes.reference import Floats
 from oedg_fenicsx.modal.basis import MAX_DEGREE, ModalBasis, modal_basis
 from oedg_fenicsx.physics.fluxes import NumericalFlux
-from oedg_fenicsx.physics.law import (
-    ConservationLaw,
-    as_state,
+from oedg_fenicsx.physics.law import ConservationLaw, flux_of
+from oedg_fenicsx.physics.law_hooks import (
     beyond_paper,
-    call_user,
-    flux_of,
     nonconservative_of,
     rest_state_of,
     source_of,
     viscous_flux_of,
 )
+from oedg_fenicsx.physics.states import as_state, call_user
 from oedg_fenicsx.physics.time_data import reads_time
 from oedg_fenicsx.spatial.boundary_facets import BoundaryFacets
 from oedg_fenicsx.spatial.openings import openings

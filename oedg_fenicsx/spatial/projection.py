@@ -15,7 +15,7 @@ from oedg_fenicsx.meshes import reference
 from oedg_fenicsx.meshes.geometry import Cells, Geometry, chunks
 from oedg_fenicsx.meshes.reference import Floats, Rule
 from oedg_fenicsx.modal.basis import ModalBasis
-from oedg_fenicsx.physics.law import entries_of
+from oedg_fenicsx.physics.states import entries_of
 from oedg_fenicsx.spatial.mass import inverse_mass
 
 # A function is first tried on so many points that they cannot be mistaken for its components.

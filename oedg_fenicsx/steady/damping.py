@@ -28,14 +28,9 @@ from oedg_fenicsx.expressions.lowering import NotPointwiseError
 from oedg_fenicsx.kernels.pointwise import Pointwise
 from oedg_fenicsx.kernels.tables import evaluation
 from oedg_fenicsx.meshes import reference
-from oedg_fenicsx.physics.law import (
-    ConservationLaw,
-    components,
-    diffusivity_of,
-    magnitude,
-    nonconservative_of,
-    normal_flux,
-)
+from oedg_fenicsx.physics.law import ConservationLaw, normal_flux
+from oedg_fenicsx.physics.law_hooks import diffusivity_of, nonconservative_of
+from oedg_fenicsx.physics.states import components, magnitude
 from oedg_fenicsx.physics.symbols import expanded
 from oedg_fenicsx.spatial.discretisation import Discretisation
 

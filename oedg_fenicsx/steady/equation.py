@@ -25,7 +25,7 @@ from oedg_fenicsx.kernels.sweep import aligned_zeros, array_members
 from oedg_fenicsx.kernels.tables import evaluation
 from oedg_fenicsx.meshes import reference
 from oedg_fenicsx.meshes.reference import Floats
-from oedg_fenicsx.physics.law import declared_vectors
+from oedg_fenicsx.physics.law_hooks import declared_vectors
 from oedg_fenicsx.spatial.mass import cell_means
 from oedg_fenicsx.spatial.media import Interfaces
 from oedg_fenicsx.spatial.terms.interfaces import jumping_coefficients

@@ -19,7 +19,8 @@ from oedg_fenicsx.kernels.sweep import aligned_zeros, array_members
 from oedg_fenicsx.meshes import reference
 from oedg_fenicsx.meshes.geometry import Cells
 from oedg_fenicsx.meshes.reference import Floats
-from oedg_fenicsx.physics.law import components, diffusivity_of, magnitude
+from oedg_fenicsx.physics.law_hooks import diffusivity_of
+from oedg_fenicsx.physics.states import components, magnitude
 from oedg_fenicsx.physics.symbols import expanded
 from oedg_fenicsx.spatial.discretisation import Discretisation
 from oedg_fenicsx.spatial.simd.boundary import BoundaryBatches

@@ -13,7 +13,9 @@ from ufl.core.expr import Expr
 
 from oedg_fenicsx.meshes.reference import Floats
 from oedg_fenicsx.physics.conditions import BoundaryPoint
-from oedg_fenicsx.physics.law import ConservationLaw, components, nonconservative_of
+from oedg_fenicsx.physics.law import ConservationLaw
+from oedg_fenicsx.physics.law_hooks import nonconservative_of
+from oedg_fenicsx.physics.states import components
 from oedg_fenicsx.spatial.discretisation import Discretisation
 from oedg_fenicsx.water.bed import Bed
 from oedg_fenicsx.water.fields import per_cell

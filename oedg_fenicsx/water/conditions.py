@@ -7,7 +7,8 @@ from ufl.core.expr import Expr
 
 from oedg_fenicsx.physics import fluid
 from oedg_fenicsx.physics.conditions import BoundaryCondition, BoundaryPoint, Where
-from oedg_fenicsx.physics.law import ConservationLaw, components
+from oedg_fenicsx.physics.law import ConservationLaw
+from oedg_fenicsx.physics.states import components
 from oedg_fenicsx.physics.symbols import expanded
 from oedg_fenicsx.physics.time_data import AtTimes, uniform_parts
 from oedg_fenicsx.stepping.schedule import positive_number

@@ -8,13 +8,9 @@ from ufl.core.expr import Expr
 from oedg_fenicsx.filters.treatment import Treatment
 from oedg_fenicsx.meshes import reference
 from oedg_fenicsx.physics.conditions import Outflow, SlipWall
-from oedg_fenicsx.physics.law import (
-    ConservationLaw,
-    components,
-    nonconservative_of,
-    normal_flux,
-    rest_state_of,
-)
+from oedg_fenicsx.physics.law import ConservationLaw, normal_flux
+from oedg_fenicsx.physics.law_hooks import nonconservative_of, rest_state_of
+from oedg_fenicsx.physics.states import components
 from oedg_fenicsx.solver.solution import Solution
 from oedg_fenicsx.solver.solver import Solver
 from oedg_fenicsx.spatial.discretisation import Discretisation

@@ -14,7 +14,7 @@ from dolfinx.mesh import Mesh
 from ufl.core.expr import Expr
 
 from oedg_fenicsx._collective import format_point, together
-from oedg_fenicsx.physics.law import call_user, entries_of
+from oedg_fenicsx.physics.states import call_user, entries_of
 from oedg_fenicsx.physics.symbols import Fixed, space_time
 from oedg_fenicsx.physics.table import Table
 

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ufl.core.expr import Expr
 
 from oedg_fenicsx.physics import fluid
-from oedg_fenicsx.physics.law import dimension
+from oedg_fenicsx.physics.states import dimension
 from oedg_fenicsx.physics.subclasses import is_taken
 from oedg_fenicsx.water.fields import check_field, field_in_ufl, field_values, is_zero
 from oedg_fenicsx.water.levees import checked_levees

@@ -11,7 +11,7 @@ from oedg_fenicsx._collective import together
 from oedg_fenicsx.kernels.cellwise import Cellwise
 from oedg_fenicsx.meshes import reference
 from oedg_fenicsx.meshes.reference import Floats
-from oedg_fenicsx.physics.law import components
+from oedg_fenicsx.physics.states import components
 from oedg_fenicsx.spatial.terms.symbols import Symbols
 from oedg_fenicsx.water.fields import field_in_ufl, field_values, is_zero, per_cell, scalar_in_time
 

@@ -19,15 +19,9 @@ from ufl.core.expr import Expr
 from oedg_fenicsx.physics.conditions import BoundaryCondition
 from oedg_fenicsx.physics.fluid import momentum
 from oedg_fenicsx.physics.fluxes import NumericalFlux
-from oedg_fenicsx.physics.law import (
-    ConservationLaw,
-    as_state,
-    components,
-    flux_of,
-    nonconservative_of,
-    normal_flux,
-    with_methods,
-)
+from oedg_fenicsx.physics.law import ConservationLaw, flux_of, normal_flux, with_methods
+from oedg_fenicsx.physics.law_hooks import nonconservative_of
+from oedg_fenicsx.physics.states import as_state, components
 from oedg_fenicsx.physics.symbols import expanded, normal_symbol
 from oedg_fenicsx.spatial.terms.convection import convection
 from oedg_fenicsx.spatial.terms.gradients import require_linear

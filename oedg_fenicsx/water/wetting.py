@@ -47,12 +47,8 @@ from oedg_fenicsx.meshes import reference
 from oedg_fenicsx.meshes.geometry import Cells
 from oedg_fenicsx.meshes.reference import Floats
 from oedg_fenicsx.modal.layout import Layout
-from oedg_fenicsx.physics.law import (
-    ConservationLaw,
-    checked_vectors,
-    declared_vectors,
-    drag_rate_of,
-)
+from oedg_fenicsx.physics.law import ConservationLaw
+from oedg_fenicsx.physics.law_hooks import checked_vectors, declared_vectors, drag_rate_of
 from oedg_fenicsx.water.bed import Bed
 from oedg_fenicsx.water.law import is_built_in
 

@@ -9,7 +9,7 @@ from oedg_fenicsx._hooks import ends_together
 from oedg_fenicsx.output._history import History
 from oedg_fenicsx.output.walls.part import BoundaryPart
 from oedg_fenicsx.physics.conditions import Where
-from oedg_fenicsx.physics.law import declared_vectors
+from oedg_fenicsx.physics.law_hooks import declared_vectors
 from oedg_fenicsx.solver.solver import Solver
 
 

@@ -9,7 +9,7 @@ from ufl.core.expr import Expr
 from oedg_fenicsx.output.walls.part import BoundaryPart
 from oedg_fenicsx.physics.conditions import Where
 from oedg_fenicsx.physics.euler import Euler
-from oedg_fenicsx.physics.law import declared_vectors
+from oedg_fenicsx.physics.law_hooks import declared_vectors
 from oedg_fenicsx.physics.navier_stokes import NoSlipWall
 from oedg_fenicsx.solver.solver import Solver
 from oedg_fenicsx.spatial.discretisation import Discretisation

@@ -11,7 +11,7 @@ from ufl.algorithms import extract_coefficients
 from ufl.algorithms.analysis import extract_type
 from ufl.core.expr import Expr
 
-from oedg_fenicsx.physics.law import as_state
+from oedg_fenicsx.physics.states import as_state
 from oedg_fenicsx.physics.symbols import expanded
 from oedg_fenicsx.spatial.discretisation import Discretisation
 

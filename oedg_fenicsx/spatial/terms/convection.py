@@ -6,7 +6,8 @@ import ufl
 from ufl.core.expr import Expr
 
 from oedg_fenicsx.physics.fluxes import NumericalFlux
-from oedg_fenicsx.physics.law import ConservationLaw, as_state, flux_of
+from oedg_fenicsx.physics.law import ConservationLaw, flux_of
+from oedg_fenicsx.physics.states import as_state
 from oedg_fenicsx.physics.symbols import expanded
 from oedg_fenicsx.spatial.terms.interfaces import between_media
 from oedg_fenicsx.spatial.terms.symbols import Symbols

@@ -13,7 +13,8 @@ import ufl
 from ufl.core.expr import Expr
 
 from oedg_fenicsx.expressions.scalars import scalar_entries
-from oedg_fenicsx.physics.law import ConservationLaw, as_state, components
+from oedg_fenicsx.physics.law import ConservationLaw
+from oedg_fenicsx.physics.states import as_state, components
 
 # The lowest and the highest value of each component, infinite where there is no bound.
 Ranges = Sequence[tuple[float, float]]

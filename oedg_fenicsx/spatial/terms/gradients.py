@@ -5,7 +5,8 @@ from ufl.algorithms import extract_coefficients
 from ufl.core.expr import Expr
 from ufl.corealg.traversal import unique_pre_traversal
 
-from oedg_fenicsx.physics.law import ConservationLaw, flux_of, viscous_flux_of, with_methods
+from oedg_fenicsx.physics.law import ConservationLaw, flux_of, with_methods
+from oedg_fenicsx.physics.law_hooks import viscous_flux_of
 from oedg_fenicsx.physics.symbols import expanded
 from oedg_fenicsx.spatial.terms.symbols import Symbols
 

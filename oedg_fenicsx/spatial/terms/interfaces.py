@@ -16,7 +16,8 @@ import ufl
 from ufl.algorithms import extract_coefficients
 from ufl.core.expr import Expr
 
-from oedg_fenicsx.physics.law import ConservationLaw, as_state, components, magnitude, normal_flux
+from oedg_fenicsx.physics.law import ConservationLaw, normal_flux
+from oedg_fenicsx.physics.states import as_state, components, magnitude
 from oedg_fenicsx.physics.symbols import expanded
 from oedg_fenicsx.spatial.terms.symbols import Symbols
 

@@ -10,7 +10,8 @@ import numpy as np
 import ufl
 from ufl.core.expr import Expr
 
-from oedg_fenicsx.physics.law import ConservationLaw, nonconservative_of
+from oedg_fenicsx.physics.law import ConservationLaw
+from oedg_fenicsx.physics.law_hooks import nonconservative_of
 from oedg_fenicsx.physics.symbols import expanded
 from oedg_fenicsx.spatial.terms.gradients import require_linear
 from oedg_fenicsx.spatial.terms.symbols import Symbols

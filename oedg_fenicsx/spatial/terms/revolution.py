@@ -14,14 +14,9 @@ import ufl
 from ufl.core.expr import Expr
 
 from oedg_fenicsx.physics.conditions import BoundaryCondition
-from oedg_fenicsx.physics.law import (
-    ConservationLaw,
-    as_state,
-    call_user,
-    declared_vectors,
-    viscous_flux_of,
-    with_methods,
-)
+from oedg_fenicsx.physics.law import ConservationLaw, with_methods
+from oedg_fenicsx.physics.law_hooks import declared_vectors, viscous_flux_of
+from oedg_fenicsx.physics.states import as_state, call_user
 from oedg_fenicsx.spatial.terms.symbols import Symbols
 from oedg_fenicsx.spatial.terms.term import Term
 

@@ -1,6 +1,7 @@
 """The source term."""
 
-from oedg_fenicsx.physics.law import ConservationLaw, source_of
+from oedg_fenicsx.physics.law import ConservationLaw
+from oedg_fenicsx.physics.law_hooks import source_of
 from oedg_fenicsx.spatial.terms.symbols import Symbols
 from oedg_fenicsx.spatial.terms.term import Term
 

@@ -12,7 +12,7 @@ from oedg_fenicsx.expressions.arrays import scalar_entries
 from oedg_fenicsx.meshes import reference
 from oedg_fenicsx.modal.basis import ModalBasis
 from oedg_fenicsx.physics.conditions import BoundaryPoint
-from oedg_fenicsx.physics.law import as_state, components
+from oedg_fenicsx.physics.states import as_state, components
 from oedg_fenicsx.physics.symbols import Clock, Number, expanded, state_symbol, symbol
 
 

@@ -13,13 +13,9 @@ from ufl.core.expr import Expr
 
 from oedg_fenicsx.modal.basis import ModalBasis
 from oedg_fenicsx.physics.conditions import BoundaryCondition
-from oedg_fenicsx.physics.law import (
-    ConservationLaw,
-    as_state,
-    diffusivity_of,
-    magnitude,
-    viscous_flux_of,
-)
+from oedg_fenicsx.physics.law import ConservationLaw
+from oedg_fenicsx.physics.law_hooks import diffusivity_of, viscous_flux_of
+from oedg_fenicsx.physics.states import as_state, magnitude
 from oedg_fenicsx.spatial.terms.draining import Ranges, admitted_share, capped, diffused_ranges
 from oedg_fenicsx.spatial.terms.gradients import require_linear
 from oedg_fenicsx.spatial.terms.symbols import Symbols, inverse_trace_constant
