@@ -1,6 +1,6 @@
 """Measure the figures of the manual's pages again, and redraw their pictures.
 
-`figures.toml` has each page's runs and pictures. A run prints its figures into
+`pages.toml` has each page's runs and pictures. A run prints its figures into
 results/figures/NAME/figures.txt, from where they are copied into the page by hand. The pictures
 replace those in docs/images. A run that needs another code or its data is left out unless the
 environment variable that it names is set.
@@ -22,7 +22,7 @@ from PIL import Image
 
 ROOT = Path(__file__).resolve().parents[1]
 RESULTS = ROOT / "results" / "figures"
-PAGES = tomllib.loads((ROOT / "benchmarks" / "figures.toml").read_text())
+PAGES = tomllib.loads((ROOT / "benchmarks" / "pages.toml").read_text())
 
 
 def arguments_of(command: str) -> list[str]:
