@@ -67,7 +67,7 @@ def draw(path: Path, width: int, parts: list[str]) -> None:
         size = round(height * image.width / image.height), height
         sheet.paste(image.resize(size, Image.Resampling.LANCZOS), (left, 0))
         left += size[0]
-    sheet.quantize(200, dither=Image.Dither.NONE).save(path, optimize=True)
+    sheet.quantize(256, dither=Image.Dither.NONE).save(path, optimize=True)
 
 
 def renew(page: str, only: list[str] | None, jobs: int) -> bool:

@@ -259,6 +259,17 @@ def test_friction_neither_reverses_a_film_nor_shrinks_the_step(depth):
     assert speed == approx(exact, rel=1e-4, abs=0 if depth == 1 else 2 * exact + 1e-3)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_basin_keeps_its_water_if_its_cells_do_not_fill_the_last_batch(seed):
+    """A cell at the wall is then repeated in several lanes, which must all be damped alike."""
+    law = oedg.ShallowWater(bed=lambda x: 0.2 * x[0])
+    water = law.still_water(lambda x: 1 + np.sign(np.sin(17 * x[0]) * np.sin(13 * x[1])) / 2)
+    solver = oedg.Solver(sample_mesh("triangle", 3, seed=seed), law, 2, water, WALLS)
+    before = volume(solver)
+    solver.run(0.2)
+    assert volume(solver) == approx(before, rel=1e-14)
+
+
 def rough_flood(backend, comm=MPI.COMM_WORLD):
     law = oedg.ShallowWater(bed=lambda x: 0.3 * islands(x), manning=lambda x: 0.05 + 0.2 * x[1])
     bcs = [oedg.Discharge(lambda x: x[0] < 1e-9, lambda x, t: t), oedg.WaterLevel(everywhere, 0)]

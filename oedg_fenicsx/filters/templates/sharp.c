@@ -78,8 +78,12 @@ INLINE void gather_patch(const struct filter *filter, ptrdiff_t batch, struct pa
     const int32_t *sides = filter->sweep.sides + (batch * FACETS + f) * W;
     FOR_LANES(lane) row[lane] = summaries + (ptrdiff_t)((unsigned)sides[lane] / FACETS) * RECORD;
     gather(row, SUMMARY_SIZE, patch->beside[f]);
-    FOR_LANES(lane) /* A boundary facet has the cell itself behind it. */
-      patch->on_boundary[lane] |= -(sides[lane] / FACETS == filter->sweep.slot[batch] * W + lane);
+    FOR_LANES(lane) {
+      /* A boundary facet has the cell itself behind it: if that is repeated, in any of its lanes. */
+      const int32_t record = sides[lane] / FACETS, *cells = filter->sweep.cells + batch * W;
+      const int same = record / W == filter->sweep.slot[batch] && cells[record % W] == cells[lane];
+      patch->on_boundary[lane] |= -same;
+    }
     const vec *ours = patch->own + MEANS, *theirs = patch->beside[f] + MEANS;
     UNROLL FOR(c, N) patch->step[f][c] = (theirs[c] - ours[c]) * d->inverse_spreads[c];
   }
