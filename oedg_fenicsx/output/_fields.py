@@ -65,6 +65,9 @@ class _SolverView(View):
     def derived_fields(self) -> dict[str, Any]:
         return dict(self.source.law.derived_fields(self.u)) | {"damping": self.source.damping}
 
+    def title(self, field: str) -> str | None:
+        return field if self.source.steps and not self.t else None  # A steady solve takes no time.
+
     def field(self, expression: Any, held: bool) -> Field:
         return _SolverField(expression, self.source, held)
 
