@@ -197,6 +197,7 @@ if __name__ == "__main__":
     finished = [
         (race, [[refine(race, one) for one in race.contenders] for _ in range(options.rounds)])
         for race in races(options.athena, options.pyfr, options.output)
+        if len(race.contenders) > 1 or not (options.athena or options.pyfr)
     ]
     print()
     heading("Problem", "Error", "Code", "Seconds", "Over OEDG's in means", "At all points")
