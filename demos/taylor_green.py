@@ -7,7 +7,7 @@ rate of 0.01286.
 """
 
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import ufl
@@ -27,6 +27,7 @@ def setup(
     cell: Literal["hexahedron", "tetrahedron"] = "hexahedron",
     backend: str = "auto",
     sharp: bool | None = None,
+    oe: bool = True,
 ) -> oedg.Solver:
     """The solver at t = 0, with `resolution` cells along half a period."""
     mesh = box_mesh([[0.0] * 3, [np.pi] * 3], resolution, cell)
@@ -39,9 +40,8 @@ def setup(
         return law.from_primitive(pressure / ambient, velocity, pressure)
 
     bcs = [oedg.SlipWall(everywhere)]
-    return oedg.Solver(
-        mesh, law, degree, initial, bcs, numerical_flux=oedg.flux_hllc, backend=backend, sharp=sharp
-    )
+    options: dict[str, Any] = {"backend": backend, "sharp": sharp, "oe": oe}
+    return oedg.Solver(mesh, law, degree, initial, bcs, numerical_flux=oedg.flux_hllc, **options)
 
 
 def energy_and_friction(solver: oedg.Solver) -> tuple[float, float]:
@@ -94,7 +94,7 @@ if __name__ == "__main__":
         axes.plot(t, rate, label="loss of kinetic energy")
         axes.plot(t, friction, "--", label="from the resolved vorticity")
         axes.plot(PEAK_TIME, PEAK_RATE, "k+", label="peak of the spectral solution")
-        axes.set(xlabel="t", ylabel="dissipation", ylim=(0, 0.018))
+        axes.set(xlabel="t", ylabel="dissipation", ylim=(0, 0.022))
         axes.grid(alpha=0.3)
         axes.legend(loc="upper left")
     oedg.plot(solver, options.output / "vorticity.png", "vorticity")

@@ -19,6 +19,7 @@ _HELP = {
     "cell": "the shape of the cells",
     "backend": "the assembler",
     "sharp": "the sharp damping in place of the paper's",
+    "oe": "the OE step",
     "mesh": "the mesh file",
 }
 _CHOICES = {"cell": ("quadrilateral", "triangle"), "backend": ("auto", "simd", "ffcx")}
