@@ -20,9 +20,9 @@ from oedg_fenicsx.physics.states import dimension, magnitude
 
 NumericalFlux = Callable[[ConservationLaw, Expr, Expr, Expr], Expr]
 
-# The weight of a contact's jumps beside the pressure's. With 1, a slow shock still forms stripes
-# from degree 2. With 0.1 or less it forms none, and this leaves a margin.
-_CONTACT = 0.01
+# The weight of a contact's jumps in the switch of `flux_hllc`. With 1, a slow shock still forms
+# stripes from degree 2. With 0.3 it forms none, and this leaves a margin.
+_CONTACT = 0.1
 # Smaller relative jumps leave `flux_hllc` unblended.
 _FAINT = 1e-5
 # Above that floor, the blend depends on ratios of jumps, and so has no derivative where they
@@ -54,11 +54,12 @@ def flux_hllc(law: ConservationLaw, inside: Expr, outside: Expr, n: Expr) -> Exp
     the facets that cross a shock. His switch reads the neighbouring cells. Ours reads the two
     states, and gives HLL the share
 
-    $$w = \frac{(M_t [p])^2}{(M_t [p])^2 + ([\rho]^2 + [v_t]^2) / 100 + \epsilon^2}.$$
+    $$w = \frac{(M_t [p])^2}{(M_t [p])^2 + [v_n]^2 + ([\rho]^2 + [v_t]^2) / 10 + \epsilon^2}.$$
 
     Here $M_t$ is the Mach number along the facet, and the brackets are half the jumps, relative to
     the mean pressure, density and speed of sound. So $w$ is zero at contacts, in shear layers and
-    in 1D, and small in the slow gas of a boundary layer. The floor $\epsilon$ is $10^{-5}$; for a
+    in 1D. It is small in the slow gas of a boundary layer, and less where a wave crosses the facet,
+    so that the normal velocity jumps with the pressure. The floor $\epsilon$ is $10^{-5}$; for a
     steady solution by Newton's method, it is 0.02.
     """
     if not isinstance(law, Euler):
@@ -92,16 +93,18 @@ def _share_of_hll(gas: Euler, inside: Expr, outside: Expr, n: Expr) -> Expr:
     """The weight w of `flux_hllc`."""
     p_in, p_out = gas.pressure(inside), gas.pressure(outside)
     per_pressure, per_density = 1 / (p_in + p_out), 1 / (inside[0] + outside[0])
+    per_sound_squared = (inside[0] + outside[0]) * per_pressure / gas.gamma
 
     def squared_mach_along(twice: Expr) -> Expr:
         along = twice - ufl.dot(twice, n) * n
-        return ufl.dot(along, along) * (inside[0] + outside[0]) * per_pressure / (4 * gas.gamma)
+        return ufl.dot(along, along) / 4 * per_sound_squared
 
     v_in, v_out = gas.velocity(inside), gas.velocity(outside)
     shock = squared_mach_along(v_in + v_out) * ((p_in - p_out) * per_pressure) ** 2
+    crossing = ufl.dot(v_in - v_out, n) ** 2 / 4 * per_sound_squared
     contact = squared_mach_along(v_in - v_out) + ((inside[0] - outside[0]) * per_density) ** 2
     floor = _floor(ufl.domain.extract_unique_domain(inside))
-    return shock / (shock + _CONTACT * contact + floor**2)
+    return shock / (shock + crossing + _CONTACT * contact + floor**2)
 
 
 def _floor(domain: ufl.Mesh) -> fem.Constant:

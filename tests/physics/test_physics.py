@@ -136,7 +136,8 @@ def test_hllc_is_the_formula_with_star_states(dim, seed):
     sound = np.sqrt(GAMMA * (p_a + p_b) / (a[0] + b[0]))
     mach, shear = (np.linalg.norm(v - (v @ n) * n) / (2 * sound) for v in (v_a + v_b, v_a - v_b))
     shock = (mach * (p_a - p_b) / (p_a + p_b)) ** 2
-    share = shock / (shock + (((a[0] - b[0]) / (a[0] + b[0])) ** 2 + shear**2) / 100 + 1e-10)
+    crossing, density = (v_a - v_b) @ n / (2 * sound), (a[0] - b[0]) / (a[0] + b[0])
+    share = shock / (shock + crossing**2 + (density**2 + shear**2) / 10 + 1e-10)
     blend = toro + share * (value(HLL, GAS, a, b, n) - toro)
     assert_allclose(value(HLLC, GAS, a, b, n), blend, atol=1e-12)
 
