@@ -25,6 +25,11 @@ RESULTS = ROOT / "results" / "figures"
 PAGES = tomllib.loads((ROOT / "benchmarks" / "pages.toml").read_text())
 
 
+def code_of(page: Path) -> list[str]:
+    """The Python blocks of a Markdown page."""
+    return re.findall(r"^```python\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
 def arguments_of(command: str) -> list[str]:
     """What to execute for a command. A Markdown page stands for its Python blocks."""
     arguments = []
@@ -32,8 +37,7 @@ def arguments_of(command: str) -> list[str]:
         if word.endswith(".py"):
             arguments += [sys.executable, str(ROOT / word)]
         elif word.endswith(".md"):
-            blocks = re.findall(r"^```python\n(.*?)^```", (ROOT / word).read_text(), re.S | re.M)
-            arguments += [sys.executable, "-c", "\n".join(blocks)]
+            arguments += [sys.executable, "-c", "\n".join(code_of(ROOT / word))]
         else:
             arguments.append(Template(word).substitute(os.environ))
     return arguments

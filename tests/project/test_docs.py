@@ -5,15 +5,12 @@ from pathlib import Path
 
 import pages
 import pytest
+from pages import code_of
 from PIL import Image
 
 import oedg_fenicsx as oedg
 
 ROOT = Path(__file__).parents[2]
-
-
-def code_of(page):
-    return re.findall(r"^```python\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
 
 
 @pytest.mark.parametrize(
